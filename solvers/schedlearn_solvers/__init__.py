@@ -1,0 +1,1 @@
+"""The heaviest feasible subset of items, under rows and capped groups."""

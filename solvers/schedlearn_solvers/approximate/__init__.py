@@ -1,0 +1,1 @@
+"""Back ends that trade optimality for speed, each with a proven guarantee."""

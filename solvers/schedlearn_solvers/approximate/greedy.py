@@ -1,0 +1,48 @@
+"""`greedy`: take each item that fits, heaviest first."""
+
+from ..compiled import CompiledOracle
+from ..exact.enumeration import tabulate
+from ..native import Query, Step, give_up, kernel
+from ..oracle import Answer, Guarantee, total
+from ..packing import heaviest_first, pack
+from ..structure import normalise
+from ..vectors import Floats, Ints
+from .ratio import extendibility
+from .state import Layout, Packing, pack_greedily, report
+
+
+class Greedy(CompiledOracle):
+    """Guarantees α = 1/k, where no server can displace more than k others, caps included.
+
+    Each greedy choice displaces at most k servers of an optimal schedule, none of them heavier,
+    so the optimum is at most k times the answer. That gives 1/2 for a matching or a worker pool,
+    and 1 for a matroid. `ratio.py` has the full argument and the way that k is found.
+    """
+
+    name = "greedy"
+
+    def prepare(self) -> None:
+        plain = normalise(tabulate(normalise(self.problem)))
+        k = extendibility(plain)
+        self.guarantee = Guarantee(alpha=1 / k)
+        self.reason = f"no server displaces more than {k} other{'s' * (k > 1)}, so α = 1/{k}"
+        # A predicate too large to list can be asked only from Python.
+        self.layout = None if plain.tests else Layout(plain)
+
+    def bind(self, query: Query) -> Step:
+        return self._search(self.layout.packing(query)) if self.layout else give_up.bind(query)
+
+    def _search(self, packing: Packing) -> Step:
+        return _greedy.bind(packing)
+
+    def fallback(self, weights: Floats, caps: Ints) -> Answer:
+        chosen = pack(self.problem, heaviest_first(self.problem, weights, caps), caps)
+        items = self.checked(chosen, weights, caps)
+        value = total(weights, items)
+        return Answer(items, value, self.bound(value, weights, caps))
+
+
+@kernel
+def _greedy(packing: Packing) -> int:
+    pack_greedily(packing)
+    return report(packing)

@@ -1,0 +1,127 @@
+"""`local-search`: improve the greedy set by exchanges."""
+
+import numpy as np
+
+from ..native import Step, Struct, inline, kernel, sort_descending
+from ..vectors import Ints
+from .greedy import Greedy
+from .state import Packing, fits, is_candidate, pack_greedily, report, term_fits, toggle
+
+_SWEEPS = 4
+#: The row members that a call may look at for each term, lest wide rows make it quadratic.
+_EFFORT = 500
+_NONE = -1
+
+
+class LocalSearch(Greedy):
+    """Guarantees what `greedy` does: it starts from that answer, and keeps only moves that gain.
+
+    A move forces one server in, evicts the lightest in its way, and greedily refills the room that
+    they leave. It usually gets much nearer the optimum, but no better ratio is proved.
+    """
+
+    name = "local-search"
+
+    def _search(self, packing: Packing) -> Step:
+        size = len(packing.order)
+        return _improve.bind(
+            _Moves(
+                packing=packing,
+                changed=np.zeros(2 * size + 1, np.int64),
+                nearby=np.zeros(size, np.int64),
+                is_nearby=np.zeros(size, np.int64),
+            )
+        )
+
+
+class _Moves(Struct):
+    """`changed` lists the items that the current move has toggled, so that it can be undone."""
+
+    packing: Packing
+    changed: Ints
+    nearby: Ints
+    is_nearby: Ints
+    changes: int = 0
+    effort: int = 0
+
+
+@kernel
+def _improve(moves: _Moves) -> int:
+    p = moves.packing
+    pack_greedily(p)
+    moves.effort = _EFFORT * len(p.row)
+    for _ in range(_SWEEPS):
+        improved = False
+        for place in range(p.candidates):
+            if moves.effort > 0 and not p.is_chosen[p.order[place]]:
+                improved |= _try(moves, p.order[place])
+        if not improved:
+            break
+    return report(p)
+
+
+@inline
+def _try(moves: _Moves, item: int) -> bool:
+    p = moves.packing
+    moves.changes = 0
+    lost = gained = 0.0
+    for term in range(p.term_start[item], p.term_start[item + 1]):
+        while not term_fits(p, term):
+            victim = _lightest(moves, p.row[term])
+            if victim == _NONE:
+                break
+            lost += _change(moves, victim)
+    if fits(p, item):
+        gained = _change(moves, item)
+        gained += _refill(moves, moves.changes - 1)
+    if gained > lost:
+        return True
+    for position in range(moves.changes - 1, -1, -1):
+        toggle(p, moves.changed[position])
+    return False
+
+
+@inline
+def _change(moves: _Moves, item: int) -> float:
+    toggle(moves.packing, item)
+    moves.changed[moves.changes] = item
+    moves.changes += 1
+    return moves.packing.query.weights[item]
+
+
+@inline
+def _lightest(moves: _Moves, row: int) -> int:
+    p = moves.packing
+    lightest, least = _NONE, np.inf
+    moves.effort -= p.member_start[row + 1] - p.member_start[row]
+    for place in range(p.member_start[row], p.member_start[row + 1]):
+        item = p.member[place]
+        if p.is_chosen[item] and p.query.weights[item] < least:
+            lightest, least = item, p.query.weights[item]
+    return lightest
+
+
+@inline
+def _refill(moves: _Moves, evicted: int) -> float:
+    """Add what now fits in the rows of the first `evicted` changes, and return its weight."""
+    p = moves.packing
+    count = 0
+    for position in range(evicted):
+        victim = moves.changed[position]
+        for term in range(p.term_start[victim], p.term_start[victim + 1]):
+            row = p.row[term]
+            moves.effort -= p.member_start[row + 1] - p.member_start[row]
+            for place in range(p.member_start[row], p.member_start[row + 1]):
+                item = p.member[place]
+                is_new = not (moves.is_nearby[item] or p.is_chosen[item])
+                if is_new and is_candidate(p, item) and fits(p, item):
+                    moves.nearby[count], moves.is_nearby[item] = item, True
+                    count += 1
+    sort_descending(moves.nearby, p.spare, count, p.query.weights)
+    gained = 0.0
+    for place in range(count):
+        item = moves.nearby[place]
+        moves.is_nearby[item] = False
+        if fits(p, item):
+            gained += _change(moves, item)
+    return gained

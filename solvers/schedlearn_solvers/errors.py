@@ -1,0 +1,44 @@
+"""The library's errors, and the wording that they share."""
+
+from collections.abc import Hashable, Iterable
+from difflib import get_close_matches
+
+
+class ModelError(ValueError):
+    """Bad input. The message names the queue, server, constraint or argument at fault."""
+
+
+class OracleError(RuntimeError):
+    """A solver failed, or returned a schedule that is not feasible."""
+
+
+class Unsuitable(ModelError, OracleError):
+    """A back end cannot take this problem. The message says why."""
+
+
+def unknown(kind: str, name: object, known: Iterable[Hashable], where: str = "") -> ModelError:
+    """The error for a name that does not exist, with the nearest one that does.
+
+    >>> unknown("queue", "caht", ["chat", "mail"], "backlog")
+    ModelError("backlog: unknown queue 'caht'; did you mean 'chat'?")
+    """
+    spelled = {str(each): each for each in known}
+    nearest = get_close_matches(str(name), spelled, n=1)
+    if nearest:
+        hint = f"did you mean {spelled[nearest[0]]!r}?"
+    else:
+        hint = f"expected one of {listing(spelled.values())}" if spelled else "there are none"
+    return ModelError(f"{where}{': ' if where else ''}unknown {kind} {name!r}; {hint}")
+
+
+def listing(names: Iterable[object], most: int = 16) -> str:
+    """Names for a message, cut short when there are many.
+
+    >>> listing(range(5), most=2)
+    '[0, 1, and 3 more]'
+    """
+    every = list(names)
+    shown = [repr(name) for name in every[:most]]
+    if len(every) > most:
+        shown.append(f"and {len(every) - most} more")
+    return f"[{', '.join(shown)}]"

@@ -1,0 +1,1 @@
+"""Back ends that find the optimum by using the structure of the problem."""
