@@ -1,0 +1,1 @@
+"""Queues, servers, arrivals and constraints, and the builders of common systems."""

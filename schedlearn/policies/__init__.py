@@ -1,0 +1,1 @@
+"""Scheduling policies: weight rules over estimators, the baselines, and the live scheduler."""

@@ -1,0 +1,112 @@
+"""A policy at work: the state of one run, and all that the run is allowed to see."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from schedlearn_solvers.native import Query, Step, Struct, give_up, kernel
+from schedlearn_solvers.oracle import Oracle
+from schedlearn_solvers.vectors import Ints
+
+from ..model.system import System, TrueRates
+
+#: The outcome of a period's work is one of these, or the number of the queue that the job joined.
+FAILED, LEFT = -2, -1
+
+
+class View(Struct):
+    """What a policy sees: the period, the backlog, and how its own last schedule fared.
+
+    The schedule is the first `count` of ``query.chosen``, and `outcome` runs beside it.
+    """
+
+    backlog: Ints
+    queue_of: Ints
+    query: Query
+    outcome: Ints
+    period: int = 1
+    count: int = 0
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What an agent starts from. There is no rate or route in it.
+
+    `route_room` is only how much memory to set aside for the routes that the agent will discover.
+    """
+
+    structure: System
+    oracle: Oracle
+    rng: np.random.Generator
+    backlog: Ints
+    route_room: int
+
+    def view(self, probes: bool = False) -> View:
+        """A fresh view. Its caps are the backlog itself, unless the policy will probe."""
+        size = self.structure.problem.size
+        caps = np.zeros_like(self.backlog) if probes else self.backlog
+        return View(
+            backlog=self.backlog,
+            queue_of=self.structure.problem.group_array,
+            query=Query(weights=np.zeros(size), caps=caps, chosen=np.zeros(size, np.int64)),
+            outcome=np.zeros(size, np.int64),
+        )
+
+    def solver(self, view: View) -> Step:
+        """The oracle as a step on this view."""
+        return self.oracle.bind(view.query) or give_up.bind(view.query)
+
+
+@kernel
+def do_nothing(view: View) -> int:
+    """The step of a policy that has nothing to estimate or learn."""
+    return 0
+
+
+@dataclass
+class Agent:
+    """Each period `decide` returns the size of its schedule, and then `learn` reads the outcomes.
+
+    If `decide` gives up, `take_over` finishes the decision in Python. `kept` names the fields, and
+    their structs, that carry over from one period to the next.
+    """
+
+    view: View
+    decide: Step
+    learn: Step
+    oracle: Oracle
+    kept: Mapping[str, Struct] = field(default_factory=dict)
+    python_periods: int = 0
+    guarantee_misses: int = 0
+
+    def take_over(self) -> None:
+        """Put the oracle's answer to the weights that `decide` left into the view."""
+        answer = self.oracle.answer(self.view.query.weights, self.view.query.caps)
+        self.guarantee_misses += not answer.guarantee_met
+        self.adopt(answer.items)
+
+    def adopt(self, schedule: Any) -> None:
+        """Make these servers the period's schedule."""
+        self.view.query.chosen[: len(schedule)] = schedule
+        self.view.count = len(schedule)
+        self.python_periods += 1
+
+    def catch_up(self) -> None:
+        """Learn whatever has to be learned in Python."""
+
+    def reveal(self, rates: TrueRates) -> None:
+        """Hear the true rates. Only the agent of a policy that `knows_rates` is ever told."""
+
+    def memory(self) -> Any:
+        """The state, in a form that JSON can hold."""
+        return {name: np.array(getattr(owner, name)).tolist() for name, owner in self.kept.items()}
+
+    def recall(self, memory: Any) -> None:
+        """Go back to a state that `memory` returned, perhaps when there was less room."""
+        for name, owner in self.kept.items():
+            if isinstance(memory[name], list):
+                getattr(owner, name)[: len(memory[name])] = memory[name]
+            else:
+                setattr(owner, name, memory[name])

@@ -1,0 +1,1 @@
+"""Earlier algorithms that the paper compares its own with."""

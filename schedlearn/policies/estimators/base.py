@@ -1,0 +1,66 @@
+"""What every estimator has."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from schedlearn_solvers.errors import ModelError, unknown
+from schedlearn_solvers.native import Step, Struct
+
+from ...model.counts import Counts
+from ...model.frozen import assign, mapping
+from ..agent import Setting, View
+from .tally import KEPT, Tally, add_prior, new_tally, remember_all
+
+TIES = ("mean", "first", "random")
+
+
+class Learner(NamedTuple):
+    """An estimator at work: `estimate` refreshes the tally's rates, and `learn` its counts."""
+
+    tally: Tally
+    estimate: Step
+    learn: Step
+    kept: dict[str, Struct]
+    ties: str
+
+
+class Estimator:
+    """The base of the estimators, which a weight rule asks for the rates to act on."""
+
+    def _learner(self, setting: Setting, view: View, learns_routes: bool) -> Learner:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Index(Estimator):
+    """An estimator that is a function of all the counts so far."""
+
+    ties: str = "mean"
+    prior: Counts | Mapping[Any, tuple[int, int]] | None = None
+
+    def __post_init__(self) -> None:
+        if self.ties not in TIES:
+            raise unknown("rule for ties", self.ties, TIES)
+        if self.prior is not None and not isinstance(self.prior, Counts):
+            assign(self, prior=_as_counts(mapping(self.prior, "prior")))
+
+    def _estimate(self, tally: Tally, setting: Setting) -> Step:
+        raise NotImplementedError
+
+    def _learner(self, setting: Setting, view: View, learns_routes: bool) -> Learner:
+        prior = self.prior if isinstance(self.prior, Counts) else None
+        room = setting.route_room + (sum(map(len, prior.routed.values())) if prior else 0)
+        tally = new_tally(view, room if learns_routes else None)
+        if prior:
+            add_prior(tally, prior, setting.structure)
+        steps = self._estimate(tally, setting), remember_all.bind(tally)
+        return Learner(tally, *steps, dict.fromkeys(KEPT, tally), self.ties)
+
+
+def _as_counts(prior: dict[Any, Any]) -> Counts:
+    for server, pair in prior.items():
+        if not (isinstance(pair, tuple | list) and len(pair) == 2):
+            raise ModelError(f"prior of server {server!r} must be (successes, trials), not {pair!r}")
+    successes, trials = ({server: pair[k] for server, pair in prior.items()} for k in (0, 1))
+    return Counts(successes=successes, trials=trials)

@@ -1,0 +1,136 @@
+"""Estimators that forget, for rates that change."""
+
+import math
+from dataclasses import dataclass, field
+
+from schedlearn_solvers.errors import ModelError
+from schedlearn_solvers.native import Struct, kernel, scratch
+from schedlearn_solvers.structure import largest_set_bound
+from schedlearn_solvers.vectors import Ints, number, whole
+
+from ...model.frozen import assign
+from ..agent import Setting, View
+from .base import Estimator, Index, Learner
+from .tally import Tally, record, record_period
+from .ucb import UCB
+
+#: A count that has decayed to this is dropped, well before arithmetic on it would underflow.
+_FORGOTTEN = 1e-100
+MAX_WINDOW_EVENTS = 10**8
+
+
+@dataclass(frozen=True)
+class Discounted(Estimator):
+    """Every count, prior ones included, shrinks by the factor `discount` each period.
+
+    `estimator` works from those counts, with t held at no more than 1 / (1 - discount).
+
+    Examples
+    --------
+    >>> Discounted(0.999).estimator
+    UCB(ties='mean', prior=None, radius=1.0)
+    """
+
+    discount: float = 0.9999
+    estimator: Index = field(default_factory=UCB)
+
+    def __post_init__(self) -> None:
+        _check_inner(self.estimator)
+        assign(self, discount=number(self.discount, "discount", 1e-6, 1))
+
+    def _learner(self, setting: Setting, view: View, learns_routes: bool) -> Learner:
+        learner = self.estimator._learner(setting, view, learns_routes)
+        learner.tally.span = 1 / (1 - self.discount) if self.discount < 1 else math.inf
+        decay = _Decay(tally=learner.tally, discount=self.discount, growth=self.discount**-0.5)
+        return learner._replace(learn=_decay.bind(decay))
+
+
+@dataclass(frozen=True)
+class SlidingWindow(Estimator):
+    """Only the last `window` periods count, beside any prior.
+
+    `estimator` works from those counts, with t held at no more than the window.
+
+    Examples
+    --------
+    >>> SlidingWindow(5000).window
+    5000
+    """
+
+    window: int = 10_000
+    estimator: Index = field(default_factory=UCB)
+
+    def __post_init__(self) -> None:
+        _check_inner(self.estimator)
+        assign(self, window=whole(self.window, "window", 1))
+
+    def _learner(self, setting: Setting, view: View, learns_routes: bool) -> Learner:
+        learner = self.estimator._learner(setting, view, learns_routes)
+        learner.tally.span = self.window
+        room = self.window * largest_set_bound(setting.structure.problem) + 1
+        if room > MAX_WINDOW_EVENTS:
+            raise ModelError(
+                f"a window of {self.window:,} periods could hold {room:,} observations, and the "
+                f"limit is {MAX_WINDOW_EVENTS:,}; use a shorter one, or Discounted"
+            )
+        log = _Log(tally=learner.tally, window=self.window, **scratch(room, *_LOG_ARRAYS))
+        kept = learner.kept | dict.fromkeys((*_LOG_ARRAYS, "oldest", "newest"), log)
+        return learner._replace(learn=_slide.bind(log), kept=kept)
+
+
+def _check_inner(estimator: Index) -> None:
+    if not isinstance(estimator, Index):
+        raise ModelError(f"expected an estimator such as UCB() or Thompson(), not {estimator!r}")
+
+
+class _Decay(Struct):
+    tally: Tally
+    discount: float
+    growth: float
+
+
+@kernel
+def _decay(decay: _Decay) -> int:
+    tally, discount, growth = decay.tally, decay.discount, decay.growth
+    for server in range(len(tally.trials)):
+        is_live = tally.trials[server] > _FORGOTTEN
+        successes = tally.successes[server]
+        tally.trials[server] = tally.trials[server] * discount if is_live else 0.0
+        tally.successes[server] = successes * discount if successes > _FORGOTTEN else 0.0
+        tally.spread[server] = tally.spread[server] * growth if is_live else 0.0
+        tally.mean[server] = tally.mean[server] if is_live else 1.0
+    for route in range(tally.routes):
+        routed = tally.routed[route]
+        tally.routed[route] = routed * discount if routed > _FORGOTTEN else 0.0
+    record_period(tally)
+    return 0
+
+
+_LOG_ARRAYS = ("seen_period", "seen_server", "seen_outcome")
+
+
+class _Log(Struct):
+    """A ring of the observations in the window, from `oldest` up to but not including `newest`."""
+
+    tally: Tally
+    window: int
+    seen_period: Ints
+    seen_server: Ints
+    seen_outcome: Ints
+    oldest: int = 0
+    newest: int = 0
+
+
+@kernel
+def _slide(log: _Log) -> int:
+    view, room = log.tally.view, len(log.seen_period)
+    while log.oldest != log.newest and log.seen_period[log.oldest] <= view.period - log.window:
+        record(log.tally, log.seen_server[log.oldest], log.seen_outcome[log.oldest], -1.0)
+        log.oldest = (log.oldest + 1) % room
+    for place in range(view.count):
+        log.seen_period[log.newest] = view.period
+        log.seen_server[log.newest] = view.query.chosen[place]
+        log.seen_outcome[log.newest] = view.outcome[place]
+        log.newest = (log.newest + 1) % room
+    record_period(log.tally)
+    return 0

@@ -1,0 +1,1 @@
+"""The period loop, random streams, replications and their results."""

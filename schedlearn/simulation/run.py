@@ -1,0 +1,153 @@
+"""One replication: sets up the loop's state, and drives it in chunks."""
+
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from schedlearn_solvers.native import scratch
+from schedlearn_solvers.oracle import Oracle
+from schedlearn_solvers.vectors import Floats, Ints
+
+from ..policies.agent import Agent, Setting
+from ..policies.weight_rules import BackPressure
+from . import streams
+from .loop import AUDIT, FINISHED, Audit, Ledger, Nature, World, advance
+from .plan import Phase, Plan
+
+#: Arrivals are drawn for about this many queue-periods at a time.
+BLOCK = 2**16
+#: Chunks grow until they take this long, which is how long Ctrl-C and the progress bar wait.
+CHUNK_SECONDS = 0.05
+
+
+class Record(NamedTuple):
+    """What is kept of a run: first by checkpoint, then by queue, server or route."""
+
+    backlog: Floats
+    area: Floats
+    entered: Floats
+    regret: Floats
+    queue_area: Floats
+    final: Ints
+    arrived: Ints
+    trials: Ints
+    successes: Ints
+    routed: Ints
+    departed: int
+    python_periods: int
+    guarantee_misses: int
+
+
+class Run:
+    """Run `number` of a plan, on an oracle that no other thread is using."""
+
+    def __init__(self, plan: Plan, number: int, oracle: Oracle) -> None:
+        self.plan = plan
+        self.phases = list(plan.phases)
+        queues, servers = len(plan.initial), plan.system.problem.size
+        rates, backlog = plan.phases[0].rates, plan.initial.copy()
+        routes = len(rates.route_server)
+        self.arrival_rng = streams.generator(plan.seed, number, streams.ARRIVALS)
+        rng = streams.generator(plan.seed, number, streams.POLICY)
+        self.agent = plan.policy._agent(Setting(plan.structure, oracle, rng, backlog, routes))
+        self.informed = [self.agent] if plan.policy._knows_rates else []
+        self.auditor = self.agent
+        if plan.satisficing:
+            exact = plan.satisficing.oracle.fork()
+            self.auditor = BackPressure()._agent(Setting(plan.structure, exact, rng, backlog, routes))
+            self.informed.append(self.auditor)
+        self.block = min(plan.horizon, max(1, BLOCK // max(queues, 1)))
+        self.drawn = 0
+        self.world = World(
+            view=self.agent.view,
+            decide=self.agent.decide,
+            learn=self.agent.learn,
+            nature=Nature(
+                key=streams.service_key(plan.seed, number),
+                rate=np.zeros(servers),
+                route_start=np.searchsorted(rates.route_server, np.arange(servers + 1)),
+                route_queue=rates.route_queue,
+                threshold=np.zeros(routes),
+                arrivals=np.zeros(self.block * queues, np.int64),
+            ),
+            ledger=_ledger(plan, routes),
+            audit=_audit(plan, self.auditor),
+            moved=np.zeros(servers, np.int64),
+        )
+        self.step = advance.bind(self.world)
+
+    def advance(self, periods: int, heartbeat: Callable[[int], None] = lambda periods: None) -> None:
+        """Run this many more periods. `heartbeat` hears of progress, and may raise to stop."""
+        world = self.world
+        end = world.stop + periods
+        while (start := world.stop) < end:
+            if start == self.drawn:
+                self._draw_block()
+            world.stop = min(end, self.drawn)
+            while (stage := self.step()) != FINISHED:
+                (self.auditor if stage == AUDIT else self.agent).take_over()
+                heartbeat(0)
+            self.agent.catch_up()
+            heartbeat(world.stop - start)
+
+    def finish(self, heartbeat: Callable[[int], None]) -> Record:
+        """Run to the horizon."""
+        chunk = 64
+        while left := self.plan.horizon - self.world.stop:
+            began = time.perf_counter()
+            self.advance(min(chunk, left), heartbeat)
+            factor = CHUNK_SECONDS / max(time.perf_counter() - began, 1e-9)
+            chunk = max(1, int(chunk * min(factor, 8)))
+        ledger = self.world.ledger
+        return Record(
+            *(ledger.backlog_at, ledger.area_at, ledger.entered_at, ledger.regret_at),
+            *(ledger.queue_area, self.world.view.backlog, ledger.arrived),
+            *(ledger.trials, ledger.successes, ledger.routed, ledger.departed),
+            *(self.agent.python_periods, self.agent.guarantee_misses),
+        )
+
+    def _draw_block(self) -> None:
+        while self.phases and self.phases[0].start == self.drawn + 1:
+            self._enter(self.phases.pop(0))
+        last = min(self.plan.horizon, self.phases[0].start - 1) if self.phases else self.plan.horizon
+        periods = min(self.block, last - self.drawn)
+        jobs = self.arrivals.sample(self.arrival_rng, self.drawn, periods)
+        self.world.nature.arrivals[: jobs.size] = jobs.ravel()
+        self.world.nature.next_arrival = 0
+        self.drawn += periods
+
+    def _enter(self, phase: Phase) -> None:
+        nature, rates = self.world.nature, phase.rates
+        self.arrivals = phase.arrivals
+        nature.rate[:] = rates.service
+        nature.threshold[:] = rates.service[rates.route_server] * phase.route_reach
+        for agent in self.informed:
+            agent.reveal(rates)
+
+
+def _ledger(plan: Plan, routes: int) -> Ledger:
+    return Ledger(
+        routed=np.zeros(routes, np.int64),
+        arrived=np.zeros_like(plan.initial),
+        queue_area=np.zeros(len(plan.initial)),
+        checkpoints=plan.checkpoints,
+        backlog_at=np.zeros(len(plan.checkpoints)),
+        area_at=np.zeros(len(plan.checkpoints)),
+        entered_at=np.zeros(len(plan.checkpoints)),
+        regret_at=np.zeros(len(plan.checkpoints)),
+        entered=int(plan.initial.sum()),
+        **scratch(plan.system.problem.size, "trials", "successes"),
+    )
+
+
+def _audit(plan: Plan, auditor: Agent) -> Audit:
+    return Audit(
+        view=auditor.view,
+        decide=auditor.decide,
+        is_on=plan.satisficing is not None,
+        alpha=plan.oracle.guarantee.alpha,
+        eta=plan.oracle.guarantee.eta,
+        margin=plan.satisficing.margin if plan.satisficing else 0.0,
+    )

@@ -1,0 +1,95 @@
+"""The front door of simulation."""
+
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from schedlearn_solvers.registry import OracleSpec
+from schedlearn_solvers.vectors import Vector
+
+from ..model.system import System
+from ..policies.presets import PolicySpec
+from .plan import Plan, make_plans
+from .replicate import replicate
+from .result import SimulationResult
+
+
+def simulate(
+    system: System,
+    policy: PolicySpec = "recommended",
+    horizon: int = 100_000,
+    runs: int = 30,
+    seed: int = 0,
+    *,
+    oracle: OracleSpec = "auto",
+    initial: Vector | None = None,
+    changes: Mapping[int, System | Vector] | None = None,
+    checkpoints: Iterable[int] | None = None,
+    satisficing: bool = False,
+    workers: int | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> SimulationResult:
+    """Run a policy on a system, several times over.
+
+    Parameters
+    ----------
+    system : System
+        With every rate known. A learning policy is not shown them.
+    policy : str or Policy
+    horizon, runs, seed : int
+        Run i of a seed is the same however the work is divided.
+    oracle : str, Oracle subclass or Oracle
+        For options, prepare one with `make_oracle`.
+    initial : vector
+        The backlog in period 1.
+    changes : mapping
+        From a period to the service rates that hold from then on, or to a whole system from
+        `System.with_rates`.
+    checkpoints : collection of int
+        The periods at which to keep results, in place of the default 1,024 or fewer.
+    satisficing : bool
+        Also measure satisficing regret, at the cost of a second argmax each period.
+    workers : int
+        Threads. The default is one for each core.
+    executor : concurrent.futures.Executor or dask.distributed.Client
+        Where to run, in place of threads.
+    progress : bool
+        Whether to show a bar on standard error. By default, only on a terminal.
+
+    Examples
+    --------
+    >>> import schedlearn as sl
+    >>> result = sl.simulate(sl.single_queue(0.45, [0.35, 0.55]), "ucb", horizon=50_000, runs=4)
+    >>> round(result.throughput, 2), round(result.learned_rates[1], 2)
+    (0.45, 0.55)
+    """
+    plans = make_plans(
+        system,
+        [policy],
+        horizon=horizon,
+        runs=runs,
+        seed=seed,
+        oracle=oracle,
+        initial=initial,
+        changes=changes,
+        checkpoints=checkpoints,
+        satisficing=satisficing,
+    )
+    return carry_out(plans, workers, executor, progress)[0]
+
+
+def carry_out(
+    plans: Sequence[Plan], workers: int | None, executor: Any, progress: bool | None
+) -> list[SimulationResult]:
+    """The result of each plan. All their runs share one pool of workers."""
+    records = replicate(plans, workers, executor, progress)
+    results = [SimulationResult._of(*pair) for pair in zip(plans, records, strict=True)]
+    for result in results:
+        if result.guarantee_misses:
+            warnings.warn(
+                f"a time limit broke the guarantee of oracle {result.oracle!r} in "
+                f"{result.guarantee_misses:,} of {result.runs * result.horizon:,} periods",
+                stacklevel=3,
+            )
+    return results

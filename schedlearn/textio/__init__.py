@@ -1,0 +1,1 @@
+"""Text files, tables and progress bars, for every layer that reads or reports."""

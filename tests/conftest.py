@@ -1,0 +1,24 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, Phase, settings
+
+from tests import systems
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    phases=[Phase.explicit, Phase.generate],  # cases grow from seeds, which cannot be shrunk
+    deadline=None,
+    database=None,
+    max_examples=int(os.environ.get("SCHEDLEARN_EXAMPLES", 80)),
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def desk():
+    return systems.desk()

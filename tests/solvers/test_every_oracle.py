@@ -1,0 +1,92 @@
+"""The one suite that every oracle must pass."""
+
+import pickle
+import random
+
+import cloudpickle
+import pulp
+import pytest
+from hypothesis import given
+
+import schedlearn as sl
+from schedlearn_solvers.registry import BACK_ENDS
+from tests import cases
+
+EXACT = ["auto", "enumerate", "assignment", "circuit", "matching", "highs", "cpsat", "pulp"]
+FAMILY = {"assignment": cases.two_families, "matching": cases.any_graph}
+LOOSE = [{"alpha": 0.7}, {"eta": 2.5}, {"alpha": 0.3, "eta": 1e-3}]
+
+
+def hold_to_brute_force(seed, name, family, **options):
+    rng = random.Random(seed)
+    case = cases.make_case(rng, family)
+    oracle = sl.make_oracle(case.system, name, **options)
+    assert oracle.guarantee.is_exact or name not in EXACT or options
+    for _ in range(6):
+        weights, backlog = cases.make_call(rng, case.system)
+        solution, optimum = oracle.solve(weights, backlog), case.optimum(weights, backlog)
+        assert case.allows(solution.schedule, backlog)
+        assert all(weights[k] > 0 for k in solution.schedule)
+        assert solution.value == pytest.approx(sum(weights[k] for k in solution.schedule), 1e-14, 0)
+        least = optimum * (1 - 1e-11)
+        assert solution.value >= oracle.guarantee.alpha * least - oracle.guarantee.eta
+        assert solution.bound >= max(least, solution.value)
+        assert solution.guarantee_met
+    return oracle
+
+
+@pytest.mark.parametrize("name", BACK_ENDS)
+@given(cases.seeds)
+def test_keeps_its_guarantee_and_bound(name, seed):
+    hold_to_brute_force(seed, name, FAMILY.get(name, cases.any_mix))
+
+
+@pytest.mark.parametrize("name", ["auto", "circuit", "greedy", "local-search"])
+@pytest.mark.parametrize("family", [cases.two_families, cases.any_graph])
+@given(cases.seeds)
+def test_on_matchings_and_pools(name, family, seed):
+    hold_to_brute_force(seed, name, family)
+
+
+@pytest.mark.parametrize("name", ["auto", "highs", "cpsat", "pulp"])
+@given(cases.seeds)
+def test_meets_the_guarantee_asked_for(name, seed):
+    options = LOOSE[seed % len(LOOSE)]
+    oracle = hold_to_brute_force(seed, name, cases.any_mix, **options)
+    assert oracle.guarantee.implies(sl.Guarantee(**options))
+
+
+@pytest.mark.skipif("PULP_CBC_CMD" not in pulp.listSolvers(True), reason="PuLP 4 bundles no CBC")
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.parametrize("seed", range(25))
+def test_pulp_drives_another_solver(seed):
+    hold_to_brute_force(seed, "pulp", cases.any_mix, solver=pulp.PULP_CBC_CMD(msg=False))
+
+
+@pytest.mark.parametrize("name", BACK_ENDS)
+def test_empty_systems_and_worthless_weights(name, desk):
+    nothing = sl.Solution(frozenset(), 0, 0)
+    assert sl.make_oracle(sl.System({}, []), name).solve([]) == nothing
+    assert sl.make_oracle(sl.System({"idle": 0.1}, []), name).solve([], 3) == nothing
+    oracle = sl.make_oracle(desk, name)
+    assert oracle.solve(0) == oracle.solve([-1, 0, -3]) == oracle.solve(1, backlog=0) == nothing
+
+
+@pytest.mark.parametrize("name", EXACT)
+@pytest.mark.parametrize("scale", [1e-300, 1e-9, 1, 1e9, 1e300])
+def test_caps_are_inside_the_argmax(name, scale, desk):
+    # With no caps Ann and Bob both take mail (5 + 4). Trimming that leaves 5; the optimum is 3 + 4.
+    weights = {"ann:chat": 3 * scale, "ann:mail": 5 * scale, "bob:mail": 4 * scale}
+    solution = sl.make_oracle(desk, name).solve(weights, {"chat": 1, "mail": 1})
+    assert solution.schedule == {"ann:chat", "bob:mail"}
+
+
+@pytest.mark.parametrize("name", BACK_ENDS)
+def test_answers_do_not_depend_on_history_forking_or_pickling(name):
+    rng = random.Random(5)
+    system = sl.bipartite(0.1, [[1] * 4] * 4)
+    calls = [([rng.randint(1, 2) for _ in system.servers], None) for _ in range(15)]
+    oracle = sl.make_oracle(system, name)
+    expected = [oracle.solve(*call) for call in calls]
+    for other in (oracle, oracle.fork(), pickle.loads(cloudpickle.dumps(oracle))):
+        assert [other.solve(*call) for call in reversed(calls)] == expected[::-1]
