@@ -1,3 +1,10 @@
+from .capacity.inference import SlacknessInterval as SlacknessInterval
+from .capacity.inference import slackness_interval as slackness_interval
+from .capacity.region import CapacityRegion as CapacityRegion
+from .capacity.region import capacity_region as capacity_region
+from .capacity.result import CapacityResult as CapacityResult
+from .capacity.slackness import max_load as max_load
+from .capacity.slackness import slackness as slackness
 from .model.arrivals import Bernoulli as Bernoulli
 from .model.arrivals import Joint as Joint
 from .model.arrivals import Poisson as Poisson

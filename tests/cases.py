@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 from fractions import Fraction
 
+import numpy as np
 from hypothesis import strategies as st
 
 import schedlearn as sl
@@ -29,6 +30,17 @@ class Case:
 
     def optimum(self, weights, backlog=None):
         return max(sum(weights[k] for k in each) for each in self.schedules(backlog))
+
+    def net_rates(self):
+        """By queue and schedule: the jobs served, less the jobs routed in."""
+        schedules = self.schedules()
+        net = np.zeros((len(self.system.queues), len(schedules)))
+        for column, schedule in enumerate(schedules):
+            for server in (self.system.servers[k] for k in schedule):
+                net[server.queue, column] += server.rate
+                for queue, chance in server.routes.items():
+                    net[queue, column] -= server.rate * chance
+        return net
 
     def __repr__(self):
         return f"Case({self.system.arrivals}, {self.system.servers}, {self.system.constraints})"

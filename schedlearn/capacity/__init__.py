@@ -1,1 +1,1 @@
-"""capacity."""
+"""Can the system cope? Slackness, max load and the capacity region, each with its proof."""

@@ -43,7 +43,9 @@ def resolve(policy: PolicySpec) -> Policy:
     if isinstance(policy, type) and issubclass(policy, Policy):
         return policy()
     if not isinstance(policy, Policy):
-        raise ModelError(f"policy must be a name or a Policy, such as MaxWeight(UCB()), not {policy!r}")
+        raise ModelError(
+            f"policy must be a name or a Policy, such as MaxWeight(UCB()), not {policy!r}"
+        )
     return policy
 
 

@@ -34,7 +34,9 @@ class WeightRule(Policy):
 
     def __post_init__(self) -> None:
         if not isinstance(self.estimator, Estimator | None):
-            raise ModelError(f"expected an estimator such as UCB(), or None, not {self.estimator!r}")
+            raise ModelError(
+                f"expected an estimator such as UCB(), or None, not {self.estimator!r}"
+            )
 
     @property
     def _knows_rates(self) -> bool:

@@ -93,7 +93,9 @@ def make_plans(
         "phases": _phases(system, changes, horizon),
         "runs": whole(runs, "runs", 1),
         "seed": whole(seed, "seed", 0, 2**128),
-        "initial": system.problem.groups.counts(0 if initial is None else initial, "initial backlog"),
+        "initial": system.problem.groups.counts(
+            0 if initial is None else initial, "initial backlog"
+        ),
         "checkpoints": _checkpoints(horizon, checkpoints),
         "structure": system.structure(),
     }
@@ -104,7 +106,9 @@ def make_plans(
     prepared.settle()
     _warn_if_too_weak(system, prepared)
     audit = _satisficing(system, prepared) if satisficing else None
-    shared.update(oracle=prepared, oracle_memory=copy.deepcopy(prepared.memory()), satisficing=audit)
+    shared.update(
+        oracle=prepared, oracle_memory=copy.deepcopy(prepared.memory()), satisficing=audit
+    )
     return [Plan(system, policy=each, name=name, horizon=horizon, **shared) for each, name in named]
 
 
@@ -127,14 +131,22 @@ def _phases(system: System, changes: Any, horizon: int) -> tuple[Phase, ...]:
     for period, change in sorted(timed.items()):
         current = change if isinstance(change, System) else current.with_rates(rates=change)
         is_alike = current.problem == system.problem and all(
-            new.routes == old.routes for new, old in zip(current.servers, system.servers, strict=True)
+            new.routes == old.routes
+            for new, old in zip(current.servers, system.servers, strict=True)
         )
         if not is_alike:
             raise ModelError(f"the change at period {period} may alter rates only; see with_rates")
         phases.append(Phase(period, current.arrivals, true_rates(current, "a simulation")))
-    for phase, end in zip(phases, [*(later.start - 1 for later in phases[1:]), horizon], strict=True):
+    for phase, end in zip(
+        phases, [*(later.start - 1 for later in phases[1:]), horizon], strict=True
+    ):
         trace = phase.arrivals
-        if isinstance(trace, Trace) and trace and not trace.repeat and trace.periods < min(end, horizon):
+        if (
+            isinstance(trace, Trace)
+            and trace
+            and not trace.repeat
+            and trace.periods < min(end, horizon)
+        ):
             raise ModelError(
                 f"the trace has {trace.periods:,} periods and the horizon is {horizon:,}; "
                 "shorten the horizon, or use Trace(..., repeat=True)"

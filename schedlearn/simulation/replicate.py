@@ -35,14 +35,18 @@ def replicate(
 ) -> list[list[Record]]:
     """The records of every run of every plan, in order."""
     if executor is not None and not hasattr(executor, "submit"):
-        raise ModelError(f"executor must be a concurrent.futures executor or a Dask Client, not {executor!r}")
+        raise ModelError(
+            f"executor must be a concurrent.futures executor or a Dask Client, not {executor!r}"
+        )
     if executor is not None and workers is not None:
         raise ModelError("give workers or executor, not both")
     threads = _cores() if workers is None else whole(workers, "workers", 1)
     total = sum(plan.horizon * plan.runs for plan in plans)
     title = f"Simulating {', '.join(dict.fromkeys(plan.name for plan in plans))}"[:60]
     with progress_bar(title, total, progress) as report:
-        done = _local(plans, threads, report) if executor is None else _remote(plans, executor, report)
+        done = (
+            _local(plans, threads, report) if executor is None else _remote(plans, executor, report)
+        )
     return [[done[index, run] for run in range(plan.runs)] for index, plan in enumerate(plans)]
 
 

@@ -123,7 +123,9 @@ class SimulationResult(Exportable):
     @property
     def learned_rates(self) -> Mapping[Any, float]:
         """Each server's share of successes over all runs. One that never worked is left out."""
-        trials, successes = (self._totals[name].sum(axis=0).tolist() for name in ("trials", "successes"))
+        trials, successes = (
+            self._totals[name].sum(axis=0).tolist() for name in ("trials", "successes")
+        )
         tallies = zip(self.system.servers, successes, trials, strict=True)
         return FrozenMap((server.name, wins / tries) for server, wins, tries in tallies if tries)
 
@@ -150,10 +152,21 @@ class SimulationResult(Exportable):
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def to_dict(self) -> dict[str, Any]:
-        scalars = ("policy", "oracle", "horizon", "runs", "seed", "peak", "peak_period", "throughput")
+        scalars = (
+            "policy",
+            "oracle",
+            "horizon",
+            "runs",
+            "seed",
+            "peak",
+            "peak_period",
+            "throughput",
+        )
         return plain(
             {
-                **{name: getattr(self, name) for name in (*scalars, "compiled", "guarantee_misses")},
+                **{
+                    name: getattr(self, name) for name in (*scalars, "compiled", "guarantee_misses")
+                },
                 "periods": self.periods,
                 **self._curves(),
                 "queue_means": [{"queue": q, "mean": m} for q, m in self.queue_means.items()],
@@ -163,7 +176,9 @@ class SimulationResult(Exportable):
 
     def _curves(self) -> dict[str, list[float]]:
         names = ("mean_backlog", "time_average", "time_in_system", "satisficing_regret")
-        return {name: curve.tolist() for name in names if (curve := getattr(self, name)) is not None}
+        return {
+            name: curve.tolist() for name in names if (curve := getattr(self, name)) is not None
+        }
 
     def _by_queue(self, values: Any) -> Mapping[Any, Any]:
         return FrozenMap(zip(self.system.queues, values.tolist(), strict=True))

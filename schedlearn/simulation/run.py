@@ -56,7 +56,9 @@ class Run:
         self.auditor = self.agent
         if plan.satisficing:
             exact = plan.satisficing.oracle.fork()
-            self.auditor = BackPressure()._agent(Setting(plan.structure, exact, rng, backlog, routes))
+            self.auditor = BackPressure()._agent(
+                Setting(plan.structure, exact, rng, backlog, routes)
+            )
             self.informed.append(self.auditor)
         self.block = min(plan.horizon, max(1, BLOCK // max(queues, 1)))
         self.drawn = 0
@@ -78,7 +80,9 @@ class Run:
         )
         self.step = advance.bind(self.world)
 
-    def advance(self, periods: int, heartbeat: Callable[[int], None] = lambda periods: None) -> None:
+    def advance(
+        self, periods: int, heartbeat: Callable[[int], None] = lambda periods: None
+    ) -> None:
         """Run this many more periods. `heartbeat` hears of progress, and may raise to stop."""
         world = self.world
         end = world.stop + periods
@@ -111,7 +115,9 @@ class Run:
     def _draw_block(self) -> None:
         while self.phases and self.phases[0].start == self.drawn + 1:
             self._enter(self.phases.pop(0))
-        last = min(self.plan.horizon, self.phases[0].start - 1) if self.phases else self.plan.horizon
+        last = (
+            min(self.plan.horizon, self.phases[0].start - 1) if self.phases else self.plan.horizon
+        )
         periods = min(self.block, last - self.drawn)
         jobs = self.arrivals.sample(self.arrival_rng, self.drawn, periods)
         self.world.nature.arrivals[: jobs.size] = jobs.ravel()

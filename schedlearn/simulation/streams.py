@@ -13,12 +13,16 @@ _SECOND_MIX = np.uint64(0x94D049BB133111EB)
 
 def generator(seed: int, run: int, stream: int) -> np.random.Generator:
     """One of a run's streams."""
-    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(run, stream))))
+    return np.random.Generator(
+        np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(run, stream)))
+    )
 
 
 def service_key(seed: int, run: int) -> int:
     """The key of a run's service outcomes, for `uniform_at`."""
-    return int(np.random.SeedSequence(seed, spawn_key=(run, SERVICE)).generate_state(1, np.uint64)[0] >> 1)
+    return int(
+        np.random.SeedSequence(seed, spawn_key=(run, SERVICE)).generate_state(1, np.uint64)[0] >> 1
+    )
 
 
 @inline

@@ -91,7 +91,9 @@ def csv_text(rows: Sequence[Mapping[str, Any]]) -> str:
 def shown(name: Any) -> str:
     """A name for people to read, with nothing in it that a terminal would obey."""
     return "".join(
-        repr(letter)[1:-1] if unicodedata.category(letter) in ("Cc", "Cs") or _reorders(letter) else letter
+        repr(letter)[1:-1]
+        if unicodedata.category(letter) in ("Cc", "Cs") or _reorders(letter)
+        else letter
         for letter in str(name)
     )
 

@@ -63,6 +63,8 @@ def _decide(frame: _Frame) -> int:
             tally.trials[server] = tally.successes[server] = 0.0
     radius = math.sqrt(2 * math.log(1 + elapsed))
     for server in range(len(tally.trials)):
-        tried = frame.frozen[view.queue_of[server]] * tally.mean[server] + radius * tally.spread[server]
+        tried = (
+            frame.frozen[view.queue_of[server]] * tally.mean[server] + radius * tally.spread[server]
+        )
         view.query.weights[server] = tried if tally.trials[server] else 2 + radius
     return run(frame.solve)

@@ -61,6 +61,8 @@ class Index(Estimator):
 def _as_counts(prior: dict[Any, Any]) -> Counts:
     for server, pair in prior.items():
         if not (isinstance(pair, tuple | list) and len(pair) == 2):
-            raise ModelError(f"prior of server {server!r} must be (successes, trials), not {pair!r}")
+            raise ModelError(
+                f"prior of server {server!r} must be (successes, trials), not {pair!r}"
+            )
     successes, trials = ({server: pair[k] for server, pair in prior.items()} for k in (0, 1))
     return Counts(successes=successes, trials=trials)

@@ -1,0 +1,195 @@
+import dataclasses
+import math
+import pickle
+import random
+
+import networkx as nx
+import numpy as np
+import pytest
+from hypothesis import given
+from scipy.optimize import linprog
+
+import schedlearn as sl
+from tests import cases, systems
+
+FAMILIES = [cases.any_mix, cases.two_families, cases.any_graph]
+
+
+def queens(side):
+    squares = [(r, c) for r in range(side) for c in range(side)]
+    return nx.Graph(
+        ((r, c), (s, d))
+        for r, c in squares
+        for s, d in squares
+        if (r, c) < (s, d) and (r == s or c == d or abs(r - s) == abs(c - d))
+    )
+
+
+def full_lp(case, base, direction, alpha=1.0):
+    """The LP over every schedule, listed by brute force."""
+    net = alpha * case.net_rates()
+    queues, count = net.shape
+    solved = linprog(
+        [0] * count + [-1],
+        A_ub=np.c_[-net, np.zeros(queues) + direction],
+        b_ub=-(np.zeros(queues) + base),
+        A_eq=[[1] * count + [0]],
+        b_eq=[1],
+        bounds=[(0, None)] * count + [(None, None)],
+    )
+    return -solved.fun if solved.status == 0 else math.inf
+
+
+@pytest.mark.parametrize(
+    ("build", "expected"),
+    [
+        (systems.desk, 11 / 74),
+        (systems.figure_1, 0.1),
+        (systems.pool, 0.1875),
+        (systems.disk, 0.066973339),
+        (lambda: sl.conflict_graph(nx.cycle_graph(5), 0), 2 / 5),
+        (lambda: sl.conflict_graph(nx.petersen_graph(), 0), 2 / 5),
+        (lambda: sl.conflict_graph(nx.mycielski_graph(4), 0), 10 / 29),
+        (lambda: sl.conflict_graph(queens(8), 0), 9 / 76),
+        (lambda: systems.edge_queues(nx.complete_graph(3)), 1 / 3),
+        (lambda: systems.edge_queues(nx.complete_graph(5)), 1 / 5),
+    ],
+)
+def test_known_slackness(build, expected):
+    slack = sl.slackness(build())
+    assert slack.lower == pytest.approx(expected, abs=1e-8)
+    assert slack.upper == pytest.approx(expected, abs=1e-8)
+    assert slack.verify()
+
+
+@pytest.mark.parametrize(
+    ("name", "interference", "size", "load", "slack"),
+    [
+        ("abilene", None, (132, 330), 9.010788911, 0.044451096),
+        ("abilene", "node-exclusive", (132, 330), 2.690512363, 0.006923564),
+        ("geant", "node-exclusive", (462, 1512), 4.452876566, 0.003961513),
+        ("germany50", None, (2401, 8451), 32.872586873, 0.009690570),
+    ],
+)
+def test_known_networks(name, interference, size, load, slack):
+    system = systems.sndlib(name, interference)
+    assert (len(system.queues), len(system.servers)) == size
+    for result, expected in ((sl.max_load(system), load), (sl.slackness(system), slack)):
+        assert result.value == pytest.approx(expected, abs=1e-8)
+        assert result.verify() and result.stabilizable
+
+
+def test_known_max_loads():
+    assert sl.max_load(systems.maxweight_trap()).value == pytest.approx(72 / 49, abs=1e-9)
+    traffic = np.random.default_rng(0).random((12, 12)) / 7
+    load = sl.max_load(sl.switch(traffic))
+    assert load.value == pytest.approx(1 / max(*traffic.sum(0), *traffic.sum(1)), abs=1e-9)
+    assert load.verify()
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@given(cases.seeds)
+def test_agrees_with_the_full_lp(family, seed):
+    rng = random.Random(seed)
+    case, alpha = cases.make_case(rng, family, routing=True), rng.choice([1, 1, 0.6])
+    arrivals, oracle = (
+        list(case.system.arrivals.values()),
+        rng.choice(["auto", "auto", "enumerate"]),
+    )
+    true_load = full_lp(case, 0, arrivals, alpha)
+    for solve, expected in (
+        (sl.slackness, full_lp(case, arrivals, 1, alpha)),
+        (sl.max_load, true_load),
+    ):
+        result = solve(case.system, alpha, oracle)
+        assert (result.lower, result.upper) == pytest.approx((expected, expected), abs=1e-8)
+        assert result.stabilizable == (true_load > 1 + 1e-8)
+        assert result.verify()
+        assert all(case.allows(schedule) for schedule, _ in result.mix)
+        assert sum(chance for _, chance in result.mix) == pytest.approx(1)
+        assert sum(result.prices.values()) == pytest.approx(1) or expected == math.inf
+
+
+@given(cases.seeds)
+def test_a_weak_oracle_or_no_time_gives_an_honest_interval(seed):
+    class FirstFit(sl.Oracle):
+        def select(self, weights, caps):
+            return [k for k in np.flatnonzero(weights > 0) if self.problem.is_feasible([k])][:1]
+
+    case = cases.make_case(random.Random(seed), routing=True)
+    arrivals = list(case.system.arrivals.values())
+    expected, is_stable = full_lp(case, arrivals, 1), full_lp(case, 0, arrivals) > 1 + 1e-8
+    for options in ({"oracle": "greedy"}, {"oracle": FirstFit}, {"time_limit": 0}):
+        slack = sl.slackness(case.system, **options)
+        assert slack.lower - 1e-9 <= expected <= slack.upper + 1e-9
+        assert slack.stabilizable in (None, is_stable)
+        assert slack.verify() and repr(slack)
+
+
+def test_an_interval_that_cannot_decide_says_so():
+    slack = sl.slackness(systems.disk(), time_limit=0)
+    assert slack.lower < 0 < slack.upper and slack.stabilizable is None
+    assert "cannot tell" in repr(slack)
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1e-4])
+def test_tiny_rates_lose_no_accuracy(scale):
+    system = sl.conflict_graph(nx.cycle_graph(5), 0.1 * scale, scale)
+    assert sl.slackness(system).value == pytest.approx(0.3 * scale, rel=1e-9, abs=0)
+    assert sl.max_load(system).value == pytest.approx(4)
+
+
+def test_edge_cases():
+    assert sl.slackness(sl.System({}, [])).value == math.inf
+    assert sl.max_load(sl.single_queue(0, [0.5])).value == math.inf
+    assert sl.slackness(sl.System({"a": 0.3}, [])).value == pytest.approx(-0.3)
+    assert sl.slackness(sl.worker_pool([0.5], [[1, 1, 1]])).value == pytest.approx(2.5)
+    unused = sl.slackness(sl.System({"a": 0.3, "spare": 0}, [sl.Server("s", "a", 0.5)]))
+    assert (unused.value, unused.stabilizable) == (0, True)
+    critical = sl.slackness(sl.single_queue(0.5, [0.5]))
+    assert (critical.value, critical.stabilizable) == (0, False)
+
+
+def test_verify_rejects_false_claims(desk):
+    slack = sl.slackness(desk)
+    assert pickle.loads(pickle.dumps(slack)).verify()
+    assert not dataclasses.replace(slack, lower=slack.lower + 1e-6).verify()
+    assert not dataclasses.replace(slack, upper=slack.upper - 1e-6).verify()
+    assert not dataclasses.replace(slack, prices={"chat": 0.5, "mail": 0.5}).verify()
+    vars(slack)["mix"] = [(frozenset(s.name for s in desk.servers), 1.0)]
+    assert not slack.verify()
+
+
+@pytest.mark.parametrize("solve", [sl.slackness, sl.max_load])
+def test_sensitivities_are_derivatives(solve, desk):
+    result = solve(desk, 0.9)
+    for server in desk.servers:
+        faster = solve(desk.with_rates(rates={server.name: server.rate + 1e-6}), 0.9)
+        slope = (faster.value - result.value) / 1e-6
+        assert result.sensitivities[server.name] == pytest.approx(slope, abs=1e-4)
+
+
+def test_explanations(desk):
+    slack = sl.slackness(desk)
+    # With Ann free to do both, chat is the limit: 0.8 - 0.5.
+    assert slack.constraint_gains() == pytest.approx({"Ann": 0.3 - 11 / 74})
+    assert sl.slackness(sl.bipartite([0.1, 0.4], [[0.9, 0], [0, 0.5]])).bottlenecks == (1,)
+    assert "can cope" in repr(slack) and "bob:mail" in repr(slack)
+    assert "must fall by 50.0%" in repr(sl.max_load(sl.single_queue(0.8, [0.4])))
+    with pytest.raises(sl.ModelError, match="did you mean 'Ann'"):
+        slack.constraint_gains(["Anne"])
+
+
+@pytest.mark.parametrize("build", [systems.desk, systems.ring])
+def test_backpressure_is_stable_just_inside_the_region_and_not_outside(build):
+    system = build()
+    load = sl.max_load(system).value
+
+    def growth(share):
+        rates = {queue: rate * load * share for queue, rate in system.arrivals.items()}
+        result = sl.simulate(
+            system.with_rates(arrivals=rates), "bp", 200_000, 4, checkpoints=[10**5]
+        )
+        return result.time_average[1] / result.time_average[0]
+
+    assert growth(0.95) < 1.15 and growth(1.05) > 1.8
