@@ -52,7 +52,7 @@ class Bracket:
     @property
     def is_closed(self) -> bool:
         """Whether the bounds have met."""
-        return self.upper - self.lower <= GAP * max(1, abs(self.lower))
+        return self.upper - self.lower <= GAP * max(1, min(abs(self.lower), abs(self.upper)))
 
 
 class Program:

@@ -16,7 +16,7 @@ from ..model.system import System, TrueRates
 FAILED, LEFT = -2, -1
 
 
-class View(Struct):
+class Scene(Struct):
     """What a policy sees: the period, the backlog, and how its own last schedule fared.
 
     The schedule is the first `count` of ``query.chosen``, and `outcome` runs beside it.
@@ -43,24 +43,24 @@ class Setting:
     backlog: Ints
     route_room: int
 
-    def view(self, probes: bool = False) -> View:
-        """A fresh view. Its caps are the backlog itself, unless the policy will probe."""
+    def scene(self, probes: bool = False) -> Scene:
+        """A fresh scene. Its caps are the backlog itself, unless the policy will probe."""
         size = self.structure.problem.size
         caps = np.zeros_like(self.backlog) if probes else self.backlog
-        return View(
+        return Scene(
             backlog=self.backlog,
             queue_of=self.structure.problem.group_array,
             query=Query(weights=np.zeros(size), caps=caps, chosen=np.zeros(size, np.int64)),
             outcome=np.zeros(size, np.int64),
         )
 
-    def solver(self, view: View) -> Step:
-        """The oracle as a step on this view."""
-        return self.oracle.bind(view.query) or give_up.bind(view.query)
+    def solver(self, scene: Scene) -> Step:
+        """The oracle as a step on this scene."""
+        return self.oracle.bind(scene.query) or give_up.bind(scene.query)
 
 
 @kernel
-def do_nothing(view: View) -> int:
+def do_nothing(scene: Scene) -> int:
     """The step of a policy that has nothing to estimate or learn."""
     return 0
 
@@ -73,7 +73,7 @@ class Agent:
     their structs, that carry over from one period to the next.
     """
 
-    view: View
+    scene: Scene
     decide: Step
     learn: Step
     oracle: Oracle
@@ -82,15 +82,15 @@ class Agent:
     guarantee_misses: int = 0
 
     def take_over(self) -> None:
-        """Put the oracle's answer to the weights that `decide` left into the view."""
-        answer = self.oracle.answer(self.view.query.weights, self.view.query.caps)
+        """Put the oracle's answer to the weights that `decide` left into the scene."""
+        answer = self.oracle.answer(self.scene.query.weights, self.scene.query.caps)
         self.guarantee_misses += not answer.guarantee_met
         self.adopt(answer.items)
 
     def adopt(self, schedule: Any) -> None:
         """Make these servers the period's schedule."""
-        self.view.query.chosen[: len(schedule)] = schedule
-        self.view.count = len(schedule)
+        self.scene.query.chosen[: len(schedule)] = schedule
+        self.scene.count = len(schedule)
         self.python_periods += 1
 
     def catch_up(self) -> None:

@@ -108,8 +108,8 @@ class UserAgent(Agent):
     """Runs a user's policy, and checks each of its schedules."""
 
     def __init__(self, policy: Policy, setting: Setting) -> None:
-        view = setting.view()
-        super().__init__(view, give_up.bind(view.query), do_nothing.bind(view), setting.oracle)
+        scene = setting.scene()
+        super().__init__(scene, give_up.bind(scene.query), do_nothing.bind(scene), setting.oracle)
         self.problem = setting.structure.problem
         self.unobserved: list[int] | None = None
         self.policy = copy.deepcopy(policy)
@@ -118,11 +118,11 @@ class UserAgent(Agent):
 
     def take_over(self) -> None:
         self.catch_up()
-        view, problem = self.view, self.problem
-        backlog = dict(zip(problem.groups.names, view.backlog.tolist(), strict=True))
-        where = f"policy {self.policy.name!r} in period {view.period}"
-        items = problem.items.indices(self.policy.decide(view.period, backlog), where)
-        caps = np.maximum(view.backlog, 1) if self.policy.probe else view.backlog
+        scene, problem = self.scene, self.problem
+        backlog = dict(zip(problem.groups.names, scene.backlog.tolist(), strict=True))
+        where = f"policy {self.policy.name!r} in period {scene.period}"
+        items = problem.items.indices(self.policy.decide(scene.period, backlog), where)
+        caps = np.maximum(scene.backlog, 1) if self.policy.probe else scene.backlog
         if (broken := problem.violation(items, caps)) is not None:
             names = listing(problem.items.names[item] for item in items)
             raise ModelError(f"{where} chose {names}, which breaks {broken!r}")
@@ -133,7 +133,7 @@ class UserAgent(Agent):
         if self.unobserved is None:
             return
         servers, queues = self.problem.items.names, self.problem.groups.names
-        results = zip(self.unobserved, self.view.outcome.tolist(), strict=False)
+        results = zip(self.unobserved, self.scene.outcome.tolist(), strict=False)
         finished = {servers[item]: outcome for item, outcome in results if outcome != FAILED}
         self.unobserved = None
         routed = {server: queues[outcome] for server, outcome in finished.items() if outcome >= 0}

@@ -43,24 +43,24 @@ class WeightRule(Policy):
         return self.estimator is None
 
     def _agent(self, setting: Setting) -> Agent:
-        view = setting.view(self.probe)
+        scene = setting.scene(self.probe)
         if self.estimator is None:
-            tally = new_tally(view, setting.route_room if self._counts_routes else None)
-            learner = Learner(tally, do_nothing.bind(view), do_nothing.bind(view), {}, "none")
+            tally = new_tally(scene, setting.route_room if self._counts_routes else None)
+            learner = Learner(tally, do_nothing.bind(scene), do_nothing.bind(scene), {}, "none")
         else:
-            learner = self.estimator._learner(setting, view, self._counts_routes)
-        servers = len(view.queue_of)
+            learner = self.estimator._learner(setting, scene, self._counts_routes)
+        servers = len(scene.queue_of)
         by_place = np.linspace(1, 0, servers) if learner.ties == "first" else np.zeros(servers)
         scales = _Scales(
             tally=learner.tally,
             estimate=learner.estimate,
-            solve=setting.solver(view),
+            solve=setting.solver(scene),
             merit=learner.tally.mean if learner.ties == "mean" else by_place,
             rng=setting.rng,
             shuffles=learner.ties == "random",
             probes=bool(self.probe),
         )
-        agent = _RuleAgent(view, _decide.bind(scales), learner.learn, setting.oracle, learner.kept)
+        agent = _RuleAgent(scene, _decide.bind(scales), learner.learn, setting.oracle, learner.kept)
         agent.tally = learner.tally
         return agent
 
@@ -127,21 +127,21 @@ class _Scales(Struct):
 @kernel
 def _decide(scales: _Scales) -> int:
     tally = scales.tally
-    view, weights = tally.view, tally.view.query.weights
+    scene, weights = tally.scene, tally.scene.query.weights
     if scales.probes:
-        for queue in range(len(view.backlog)):
-            view.query.caps[queue] = max(view.backlog[queue], 1)
+        for queue in range(len(scene.backlog)):
+            scene.query.caps[queue] = max(scene.backlog[queue], 1)
     elif _is_empty(scales):
         return 0
     run(scales.estimate)
     for server in range(len(weights)):
-        weights[server] = view.backlog[view.queue_of[server]] * tally.rate[server]
+        weights[server] = scene.backlog[scene.queue_of[server]] * tally.rate[server]
     for route in range(tally.routes):
-        ahead = view.backlog[tally.route_queue[route]]
+        ahead = scene.backlog[tally.route_queue[route]]
         weights[tally.route_server[route]] -= ahead * tally.route_rate[route]
     if scales.probes:
         for server in range(len(weights)):
-            if view.backlog[view.queue_of[server]] == 0:
+            if scene.backlog[scene.queue_of[server]] == 0:
                 weights[server] = PROBE * tally.rate[server]
     if scales.shuffles:
         for server in range(len(weights)):
@@ -154,7 +154,7 @@ def _decide(scales: _Scales) -> int:
 
 @inline
 def _is_empty(scales: _Scales) -> bool:
-    backlog = scales.tally.view.backlog
+    backlog = scales.tally.scene.backlog
     for queue in range(len(backlog)):  # noqa: SIM110
         if backlog[queue]:
             return False

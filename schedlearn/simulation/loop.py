@@ -3,8 +3,8 @@
 from schedlearn_solvers.native import GAVE_UP, Step, Struct, inline, kernel, run
 from schedlearn_solvers.vectors import Floats, Ints
 
-from ..policies.agent import FAILED, LEFT, View
-from .streams import uniform_at
+from ..policies.agent import FAILED, LEFT, Scene
+from ..model.streams import uniform_at
 
 #: What the loop is to do next. It returns the stage that gave up, or `FINISHED`.
 DECIDE, AUDIT, SERVE, FINISHED = range(4)
@@ -53,7 +53,7 @@ class Ledger(Struct):
 class Audit(Struct):
     """For satisficing regret: BackPressure on the true rates decides beside the policy."""
 
-    view: View
+    scene: Scene
     decide: Step
     is_on: int
     alpha: float
@@ -64,7 +64,7 @@ class Audit(Struct):
 class World(Struct):
     """One run. `moved` marks the places in the schedule where a real job was finished."""
 
-    view: View
+    scene: Scene
     decide: Step
     learn: Step
     nature: Nature
@@ -81,37 +81,37 @@ def advance(world: World) -> int:
 
     Where a decision gives up, return; once Python has made it, the next call carries on from there.
     """
-    view, audit = world.view, world.audit
-    while view.period <= world.stop:
+    scene, audit = world.scene, world.audit
+    while scene.period <= world.stop:
         if world.stage == DECIDE:
-            view.count = run(world.decide)
-            if view.count == GAVE_UP:
+            scene.count = run(world.decide)
+            if scene.count == GAVE_UP:
                 world.stage = AUDIT
                 return DECIDE
         if audit.is_on:
             if world.stage != SERVE:
-                audit.view.count = run(audit.decide)
-                if audit.view.count == GAVE_UP:
+                audit.scene.count = run(audit.decide)
+                if audit.scene.count == GAVE_UP:
                     world.stage = SERVE
                     return AUDIT
-            world.ledger.regret += _shortfall(audit, view)
+            world.ledger.regret += _shortfall(audit, scene)
         world.stage = DECIDE
-        _account(world.ledger, view)
+        _account(world.ledger, scene)
         _serve(world)
         run(world.learn)
         _move(world)
-        view.period += 1
+        scene.period += 1
     return FINISHED
 
 
 @inline
-def _account(ledger: Ledger, view: View) -> None:
-    for queue in range(len(view.backlog)):
-        ledger.queue_area[queue] += view.backlog[queue]
+def _account(ledger: Ledger, scene: Scene) -> None:
+    for queue in range(len(scene.backlog)):
+        ledger.queue_area[queue] += scene.backlog[queue]
     backlog = ledger.entered - ledger.departed
     ledger.area += backlog
     at = ledger.next_checkpoint
-    if view.period == ledger.checkpoints[at]:
+    if scene.period == ledger.checkpoints[at]:
         ledger.backlog_at[at], ledger.area_at[at] = backlog, ledger.area
         ledger.entered_at[at], ledger.regret_at[at] = ledger.entered, ledger.regret
         ledger.next_checkpoint += 1
@@ -120,10 +120,10 @@ def _account(ledger: Ledger, view: View) -> None:
 @inline
 def _serve(world: World) -> None:
     """Draw the outcome of each scheduled server."""
-    view, nature, ledger = world.view, world.nature, world.ledger
-    for place in range(view.count):
-        server = view.query.chosen[place]
-        draw = uniform_at(nature.key, view.period * len(nature.rate) + server)
+    scene, nature, ledger = world.scene, world.nature, world.ledger
+    for place in range(scene.count):
+        server = scene.query.chosen[place]
+        draw = uniform_at(nature.key, scene.period * len(nature.rate) + server)
         success = draw < nature.rate[server]
         outcome = LEFT if success else FAILED
         for route in range(nature.route_start[server], nature.route_start[server + 1]):
@@ -133,44 +133,44 @@ def _serve(world: World) -> None:
                 break
         ledger.trials[server] += 1
         ledger.successes[server] += success
-        view.outcome[place] = outcome
-        world.moved[place] = success & (view.backlog[view.queue_of[server]] > 0)
+        scene.outcome[place] = outcome
+        world.moved[place] = success & (scene.backlog[scene.queue_of[server]] > 0)
 
 
 @inline
 def _move(world: World) -> None:
     """Finished jobs move on or leave, and then new ones arrive."""
-    view, nature, ledger = world.view, world.nature, world.ledger
-    for place in range(view.count):
+    scene, nature, ledger = world.scene, world.nature, world.ledger
+    for place in range(scene.count):
         moved = world.moved[place]
-        view.backlog[view.queue_of[view.query.chosen[place]]] -= moved
-        if view.outcome[place] >= 0:
-            view.backlog[view.outcome[place]] += moved
+        scene.backlog[scene.queue_of[scene.query.chosen[place]]] -= moved
+        if scene.outcome[place] >= 0:
+            scene.backlog[scene.outcome[place]] += moved
         else:
             ledger.departed += moved
     first, jobs = nature.next_arrival, 0
-    for queue in range(len(view.backlog)):
+    for queue in range(len(scene.backlog)):
         new = nature.arrivals[first + queue]
-        view.backlog[queue] += new
+        scene.backlog[queue] += new
         ledger.arrived[queue] += new
         jobs += new
-    nature.next_arrival = first + len(view.backlog)
+    nature.next_arrival = first + len(scene.backlog)
     ledger.entered += jobs
 
 
 @inline
-def _shortfall(audit: Audit, view: View) -> float:
+def _shortfall(audit: Audit, scene: Scene) -> float:
     """The paper's (Δ(t) - ε/2)⁺."""
     longest = 0
-    for queue in range(len(view.backlog)):
-        longest = max(longest, view.backlog[queue])
+    for queue in range(len(scene.backlog)):
+        longest = max(longest, scene.backlog[queue])
     if longest == 0:
         return 0.0
-    weights, best, actual = audit.view.query.weights, 0.0, 0.0
-    for place in range(audit.view.count):
-        best += weights[audit.view.query.chosen[place]]
-    for place in range(view.count):
-        server = view.query.chosen[place]
-        if view.backlog[view.queue_of[server]] > 0:
+    weights, best, actual = audit.scene.query.weights, 0.0, 0.0
+    for place in range(audit.scene.count):
+        best += weights[audit.scene.query.chosen[place]]
+    for place in range(scene.count):
+        server = scene.query.chosen[place]
+        if scene.backlog[scene.queue_of[server]] > 0:
             actual += weights[server]
     return max(0.0, (audit.alpha * best - audit.eta - actual) / longest - audit.margin)

@@ -12,7 +12,7 @@ from schedlearn_solvers.vectors import Floats, Ints
 
 from ..policies.agent import Agent, Setting
 from ..policies.weight_rules import BackPressure
-from . import streams
+from ..model import streams
 from .loop import AUDIT, FINISHED, Audit, Ledger, Nature, World, advance
 from .plan import Phase, Plan
 
@@ -63,7 +63,7 @@ class Run:
         self.block = min(plan.horizon, max(1, BLOCK // max(queues, 1)))
         self.drawn = 0
         self.world = World(
-            view=self.agent.view,
+            scene=self.agent.scene,
             decide=self.agent.decide,
             learn=self.agent.learn,
             nature=Nature(
@@ -107,7 +107,7 @@ class Run:
         ledger = self.world.ledger
         return Record(
             *(ledger.backlog_at, ledger.area_at, ledger.entered_at, ledger.regret_at),
-            *(ledger.queue_area, self.world.view.backlog, ledger.arrived),
+            *(ledger.queue_area, self.world.scene.backlog, ledger.arrived),
             *(ledger.trials, ledger.successes, ledger.routed, ledger.departed),
             *(self.agent.python_periods, self.agent.guarantee_misses),
         )
@@ -150,7 +150,7 @@ def _ledger(plan: Plan, routes: int) -> Ledger:
 
 def _audit(plan: Plan, auditor: Agent) -> Audit:
     return Audit(
-        view=auditor.view,
+        scene=auditor.scene,
         decide=auditor.decide,
         is_on=plan.satisficing is not None,
         alpha=plan.oracle.guarantee.alpha,

@@ -7,7 +7,7 @@ import numpy as np
 from schedlearn_solvers.native import Struct, inline, kernel, scratch
 from schedlearn_solvers.vectors import Ints
 
-from ..agent import FAILED, Agent, Setting, View
+from ..agent import FAILED, Agent, Setting, Scene
 from ..policy import Policy
 from .single import require_single_queue
 
@@ -32,16 +32,16 @@ class BusyPeriod(Policy):
 
     def _agent(self, setting: Setting) -> Agent:
         require_single_queue(setting.structure, self.name)
-        view = setting.view()
-        spells = _Spells(view=view, rng=setting.rng, **scratch(len(view.queue_of), *_COUNTS))
+        scene = setting.scene()
+        spells = _Spells(scene=scene, rng=setting.rng, **scratch(len(scene.queue_of), *_COUNTS))
         kept = dict.fromkeys((*_COUNTS, "spell", "busy_for", "is_idle", "root"), spells)
-        return Agent(view, _decide.bind(spells), _learn.bind(spells), setting.oracle, kept)
+        return Agent(scene, _decide.bind(spells), _learn.bind(spells), setting.oracle, kept)
 
 
 class _Spells(Struct):
     """The next local time at which to explore is the square of `root`."""
 
-    view: View
+    scene: Scene
     rng: np.random.Generator
     probes: Ints
     probe_successes: Ints
@@ -55,8 +55,8 @@ class _Spells(Struct):
 
 @kernel
 def _decide(s: _Spells) -> int:
-    chosen, servers = s.view.query.chosen, len(s.probes)
-    if s.view.backlog[0] == 0:
+    chosen, servers = s.scene.query.chosen, len(s.probes)
+    if s.scene.backlog[0] == 0:
         if s.is_idle:
             return 0
         s.is_idle, s.busy_for = True, 0
@@ -92,8 +92,8 @@ def _best(successes: Ints, trials: Ints) -> int:
 
 @kernel
 def _learn(s: _Spells) -> int:
-    if s.view.count:
-        server, success = s.view.query.chosen[0], s.view.outcome[0] != FAILED
+    if s.scene.count:
+        server, success = s.scene.query.chosen[0], s.scene.outcome[0] != FAILED
         if s.is_idle:
             s.probes[server] += 1
             s.probe_successes[server] += success

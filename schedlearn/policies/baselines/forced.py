@@ -8,7 +8,7 @@ import numpy as np
 from schedlearn_solvers.errors import ModelError
 from schedlearn_solvers.native import Step, Struct, kernel, run
 
-from ..agent import Agent, Setting, View
+from ..agent import Agent, Setting, Scene
 from ..estimators.base import Estimator
 from ..estimators.ucb import UCB
 from ..policy import Policy
@@ -35,23 +35,23 @@ class ForcedExploration(Policy):
     def _agent(self, setting: Setting) -> Agent:
         require_single_queue(setting.structure, self.name)
         inner = MaxWeight(self.estimator)._agent(setting)
-        coin = _Coin(view=inner.view, exploit=inner.decide, rng=setting.rng)
+        coin = _Coin(scene=inner.scene, exploit=inner.decide, rng=setting.rng)
         return replace(inner, decide=_decide.bind(coin))
 
 
 class _Coin(Struct):
-    view: View
+    scene: Scene
     exploit: Step
     rng: np.random.Generator
 
 
 @kernel
 def _decide(coin: _Coin) -> int:
-    view = coin.view
-    if view.backlog[0] == 0:
+    scene = coin.scene
+    if scene.backlog[0] == 0:
         return 0
-    servers = len(view.queue_of)
-    if coin.rng.random() * view.period < 3 * servers * math.log(view.period) ** 2:
-        view.query.chosen[0] = int(coin.rng.random() * servers)
+    servers = len(scene.queue_of)
+    if coin.rng.random() * scene.period < 3 * servers * math.log(scene.period) ** 2:
+        scene.query.chosen[0] = int(coin.rng.random() * servers)
         return 1
     return run(coin.exploit)

@@ -33,11 +33,11 @@ class MWFrame(Policy):
         assign(self, frame=whole(self.frame, "frame", 1))
 
     def _agent(self, setting: Setting) -> Agent:
-        view = setting.view()
-        tally, frozen = new_tally(view, None), np.zeros(len(view.backlog))
-        frame = _Frame(tally=tally, frozen=frozen, length=self.frame, solve=setting.solver(view))
+        scene = setting.scene()
+        tally, frozen = new_tally(scene, None), np.zeros(len(scene.backlog))
+        frame = _Frame(tally=tally, frozen=frozen, length=self.frame, solve=setting.solver(scene))
         kept: dict[str, Struct] = {**dict.fromkeys(KEPT, tally), "frozen": frame}
-        return Agent(view, _decide.bind(frame), remember_all.bind(tally), setting.oracle, kept)
+        return Agent(scene, _decide.bind(frame), remember_all.bind(tally), setting.oracle, kept)
 
 
 class _Frame(Struct):
@@ -51,20 +51,20 @@ class _Frame(Struct):
 
 @kernel
 def _decide(frame: _Frame) -> int:
-    tally, view = frame.tally, frame.tally.view
-    elapsed = (view.period - 1) % frame.length
+    tally, scene = frame.tally, frame.tally.scene
+    elapsed = (scene.period - 1) % frame.length
     if elapsed == 0:
         longest = 1
-        for queue in range(len(view.backlog)):
-            longest = max(longest, view.backlog[queue])
-        for queue in range(len(view.backlog)):
-            frame.frozen[queue] = view.backlog[queue] / longest
+        for queue in range(len(scene.backlog)):
+            longest = max(longest, scene.backlog[queue])
+        for queue in range(len(scene.backlog)):
+            frame.frozen[queue] = scene.backlog[queue] / longest
         for server in range(len(tally.trials)):
             tally.trials[server] = tally.successes[server] = 0.0
     radius = math.sqrt(2 * math.log(1 + elapsed))
     for server in range(len(tally.trials)):
         tried = (
-            frame.frozen[view.queue_of[server]] * tally.mean[server] + radius * tally.spread[server]
+            frame.frozen[scene.queue_of[server]] * tally.mean[server] + radius * tally.spread[server]
         )
-        view.query.weights[server] = tried if tally.trials[server] else 2 + radius
+        scene.query.weights[server] = tried if tally.trials[server] else 2 + radius
     return run(frame.solve)

@@ -9,7 +9,7 @@ from schedlearn_solvers.native import Step, Struct
 
 from ...model.counts import Counts
 from ...model.frozen import assign, mapping
-from ..agent import Setting, View
+from ..agent import Setting, Scene
 from .tally import KEPT, Tally, add_prior, new_tally, remember_all
 
 TIES = ("mean", "first", "random")
@@ -28,7 +28,7 @@ class Learner(NamedTuple):
 class Estimator:
     """The base of the estimators, which a weight rule asks for the rates to act on."""
 
-    def _learner(self, setting: Setting, view: View, learns_routes: bool) -> Learner:
+    def _learner(self, setting: Setting, scene: Scene, learns_routes: bool) -> Learner:
         raise NotImplementedError
 
 
@@ -48,10 +48,10 @@ class Index(Estimator):
     def _estimate(self, tally: Tally, setting: Setting) -> Step:
         raise NotImplementedError
 
-    def _learner(self, setting: Setting, view: View, learns_routes: bool) -> Learner:
+    def _learner(self, setting: Setting, scene: Scene, learns_routes: bool) -> Learner:
         prior = self.prior if isinstance(self.prior, Counts) else None
         room = setting.route_room + (sum(map(len, prior.routed.values())) if prior else 0)
-        tally = new_tally(view, room if learns_routes else None)
+        tally = new_tally(scene, room if learns_routes else None)
         if prior:
             add_prior(tally, prior, setting.structure)
         steps = self._estimate(tally, setting), remember_all.bind(tally)

@@ -9,7 +9,7 @@ from schedlearn_solvers.structure import largest_set_bound
 from schedlearn_solvers.vectors import Ints, number, whole
 
 from ...model.frozen import assign
-from ..agent import Setting, View
+from ..agent import Setting, Scene
 from .base import Estimator, Index, Learner
 from .tally import Tally, record, record_period
 from .ucb import UCB
@@ -38,8 +38,8 @@ class Discounted(Estimator):
         _check_inner(self.estimator)
         assign(self, discount=number(self.discount, "discount", 1e-6, 1))
 
-    def _learner(self, setting: Setting, view: View, learns_routes: bool) -> Learner:
-        learner = self.estimator._learner(setting, view, learns_routes)
+    def _learner(self, setting: Setting, scene: Scene, learns_routes: bool) -> Learner:
+        learner = self.estimator._learner(setting, scene, learns_routes)
         learner.tally.span = 1 / (1 - self.discount) if self.discount < 1 else math.inf
         decay = _Decay(tally=learner.tally, discount=self.discount, growth=self.discount**-0.5)
         return learner._replace(learn=_decay.bind(decay))
@@ -64,8 +64,8 @@ class SlidingWindow(Estimator):
         _check_inner(self.estimator)
         assign(self, window=whole(self.window, "window", 1))
 
-    def _learner(self, setting: Setting, view: View, learns_routes: bool) -> Learner:
-        learner = self.estimator._learner(setting, view, learns_routes)
+    def _learner(self, setting: Setting, scene: Scene, learns_routes: bool) -> Learner:
+        learner = self.estimator._learner(setting, scene, learns_routes)
         learner.tally.span = self.window
         room = self.window * largest_set_bound(setting.structure.problem) + 1
         if room > MAX_WINDOW_EVENTS:
@@ -123,14 +123,14 @@ class _Log(Struct):
 
 @kernel
 def _slide(log: _Log) -> int:
-    view, room = log.tally.view, len(log.seen_period)
-    while log.oldest != log.newest and log.seen_period[log.oldest] <= view.period - log.window:
+    scene, room = log.tally.scene, len(log.seen_period)
+    while log.oldest != log.newest and log.seen_period[log.oldest] <= scene.period - log.window:
         record(log.tally, log.seen_server[log.oldest], log.seen_outcome[log.oldest], -1.0)
         log.oldest = (log.oldest + 1) % room
-    for place in range(view.count):
-        log.seen_period[log.newest] = view.period
-        log.seen_server[log.newest] = view.query.chosen[place]
-        log.seen_outcome[log.newest] = view.outcome[place]
+    for place in range(scene.count):
+        log.seen_period[log.newest] = scene.period
+        log.seen_server[log.newest] = scene.query.chosen[place]
+        log.seen_outcome[log.newest] = scene.outcome[place]
         log.newest = (log.newest + 1) % room
     record_period(log.tally)
     return 0

@@ -9,7 +9,7 @@ from schedlearn_solvers.vectors import Floats, Ints
 
 from ...model.counts import Counts
 from ...model.system import System
-from ..agent import FAILED, LEFT, View
+from ..agent import FAILED, LEFT, Scene
 
 NO_ROUTE = -1
 KEPT = (
@@ -26,7 +26,7 @@ class Tally(Struct):
     list. `span` is about how many periods the counts remember.
     """
 
-    view: View
+    scene: Scene
     trials: Floats
     successes: Floats
     mean: Floats
@@ -43,11 +43,11 @@ class Tally(Struct):
     span: float = math.inf
 
 
-def new_tally(view: View, route_room: int | None) -> Tally:
+def new_tally(scene: Scene, route_room: int | None) -> Tally:
     """An empty tally. With no `route_room`, it ignores where jobs go."""
-    servers, room = len(view.queue_of), route_room or 0
+    servers, room = len(scene.queue_of), route_room or 0
     return Tally(
-        view=view,
+        scene=scene,
         trials=np.zeros(servers),
         successes=np.zeros(servers),
         mean=np.ones(servers),
@@ -96,9 +96,9 @@ def record(tally: Tally, server: int, outcome: int, times: float) -> None:
 @inline
 def record_period(tally: Tally) -> None:
     """Count the outcomes of the last schedule."""
-    view = tally.view
-    for place in range(view.count):
-        record(tally, view.query.chosen[place], view.outcome[place], 1.0)
+    scene = tally.scene
+    for place in range(scene.count):
+        record(tally, scene.query.chosen[place], scene.outcome[place], 1.0)
 
 
 @kernel
@@ -111,10 +111,10 @@ def remember_all(tally: Tally) -> int:
 @inline
 def log_time(tally: Tally) -> float:
     """The ln t of a confidence radius, with t no longer than the counts remember."""
-    return math.log(min(float(tally.view.period), tally.span))
+    return math.log(min(float(tally.scene.period), tally.span))
 
 
 @inline
 def has_work(tally: Tally, server: int) -> bool:
     """Whether the server could be scheduled. If not, a costly estimate can be skipped."""
-    return tally.view.query.caps[tally.view.queue_of[server]] > 0
+    return tally.scene.query.caps[tally.scene.queue_of[server]] > 0

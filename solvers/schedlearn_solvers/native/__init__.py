@@ -16,7 +16,7 @@ oracle through one fixed signature:
 
 Inside a kernel an array offers ``a[i]``, ``a[i] = x`` and ``len(a)`` and nothing else: there are
 no slices, negative indices or allocations, and so no reference counts. numba cannot type ``:=``
-here. Set ``NUMBA_BOUNDSCHECK=1`` to have every index checked.
+here, nor a field named ``view``. Set ``NUMBA_BOUNDSCHECK=1`` to have every index checked.
 """
 
 from .kernels import Step, inline, kernel, run
