@@ -52,15 +52,35 @@ def conflict_graph(rng: Random) -> sl.System:
 
 def plain_conflicts(rng: Random) -> sl.System:
     """One server a queue, so there is little to learn."""
-    graph = nx.random_geometric_graph(int(rng.integers(12, 25)), 0.35, seed=int(rng.integers(2**31)))
-    return sl.conflict_graph(graph, rng.uniform(0.5, 1, len(graph)), rng.uniform(0.15, 0.95, len(graph)))
+    graph = nx.random_geometric_graph(
+        int(rng.integers(12, 25)), 0.35, seed=int(rng.integers(2**31))
+    )
+    return sl.conflict_graph(
+        graph, rng.uniform(0.5, 1, len(graph)), rng.uniform(0.15, 0.95, len(graph))
+    )
 
 
 def multihop(rng: Random) -> sl.System:
-    graph = nx.connected_watts_strogatz_graph(int(rng.integers(6, 9)), 4, 0.3, seed=int(rng.integers(2**31)))
+    graph = nx.connected_watts_strogatz_graph(
+        int(rng.integers(6, 9)), 4, 0.3, seed=int(rng.integers(2**31))
+    )
     pairs = [tuple(rng.choice(len(graph), 2, replace=False).tolist()) for _ in range(3)]
     demands = {pair: rng.uniform(0.5, 1) for pair in pairs}
     return sl.multihop(graph, demands, rng.uniform(0.15, 0.95, graph.size()), "node-exclusive")
+
+
+def random_routing(rng: Random) -> sl.System:
+    """Workers whose finished jobs may go on to a random later queue."""
+    queues, workers = int(rng.integers(3, 6)), range(3)
+    servers = [
+        sl.Server(
+            (n, w), n, rng.uniform(0.2, 0.95), {int(rng.integers(n, queues)): rng.uniform(0, 0.8)}
+        )
+        for n in range(queues)
+        for w in workers
+    ]
+    one_each = [sl.AtMost(1, [(n, w) for n in range(queues)]) for w in workers]
+    return sl.System(rng.uniform(0.5, 1, queues), servers, one_each)
 
 
 FAMILIES: dict[str, Callable[[Random], sl.System]] = {
@@ -72,6 +92,7 @@ FAMILIES: dict[str, Callable[[Random], sl.System]] = {
     "conflict graph": plain_conflicts,
     "conflicts, 3 channels": conflict_graph,
     "multihop": multihop,
+    "random routing": random_routing,
 }
 
 

@@ -48,7 +48,7 @@ from .policies.baselines.busy_period import BusyPeriod as BusyPeriod
 from .policies.baselines.ducb import MWDUCB as MWDUCB
 from .policies.baselines.forced import ForcedExploration as ForcedExploration
 from .policies.baselines.frame import MWFrame as MWFrame
-from .policies.estimators.bayes import BayesUCB as BayesUCB
+from .policies.estimators.backlog_ucb import BacklogUCB as BacklogUCB
 from .policies.estimators.forgetting import Discounted as Discounted
 from .policies.estimators.forgetting import SlidingWindow as SlidingWindow
 from .policies.estimators.klucb import KLUCB as KLUCB

@@ -78,7 +78,7 @@ def slackness_interval(
     Examples
     --------
     >>> import schedlearn as sl
-    >>> seen = sl.Counts(periods=9000, arrivals={"queue": 2700}, trials={0: 4000}, successes={0: 2800})
+    >>> seen = sl.Counts(periods=900, arrivals={"queue": 270}, trials={0: 400}, successes={0: 280})
     >>> sl.slackness_interval(sl.single_queue(None, [None]), seen).stabilizable
     True
     """

@@ -36,8 +36,8 @@ class Timetable(NamedTuple):
         Between any two of the resulting cuts, the same servers work.
         """
         by_part: dict[int, list[Spell]] = defaultdict(list)
-        for (part, links), duration in self.schedules:
-            by_part[part].append((links, duration))
+        for (part, column), duration in self.schedules:
+            by_part[part].append((column, duration))
         open_times: dict[int, list[tuple[float, float]]] = defaultdict(list)
         for spells in (*by_part.values(), self._easy_spells()):
             now = 0.0

@@ -18,7 +18,7 @@ FEW_LINKS = 60
 
 
 class Pricer:
-    """Weights and answers are by link. `given` is the user's oracle for the whole system, if any."""
+    """Weights and answers are by link. `given` is the user's oracle for the system, if any."""
 
     def __init__(self, polytope: Polytope, given: Oracle | None) -> None:
         self.polytope, self.given = polytope, given

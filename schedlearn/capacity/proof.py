@@ -12,7 +12,7 @@ from ..model.system import Server, System
 def net_service(
     system: System, mix: Sequence[tuple[frozenset[Any], float]]
 ) -> dict[Any, float] | None:
-    """Each queue's net service rate under a mix, or None if it is not a mix of feasible schedules."""
+    """Each queue's net service under a mix, or None if it is no mix of feasible schedules."""
     chances = [chance for _, chance in mix]
     if min(chances, default=0) < 0 or math.fsum(chances) > 1 + 1e-12:
         return None

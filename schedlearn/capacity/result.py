@@ -188,7 +188,7 @@ class CapacityResult(Exportable):
 
     def _verdict(self) -> str:
         if self.stabilizable is None:
-            return "These bounds cannot tell if the system can cope: allow more time or an exact oracle."
+            return "These bounds cannot tell if it can cope: allow more time or an exact oracle."
         copes = "The system can cope" if self.stabilizable else "The system cannot cope"
         copes += f" on {self.alpha:.0%} of its capacity" * (self.alpha != 1)
         if self.value == math.inf:

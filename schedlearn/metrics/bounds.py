@@ -31,7 +31,9 @@ class Bound:
         return self.value
 
     def __repr__(self) -> str:
-        return figure(self.value) + f" (not proved here: needs {'; '.join(self.unmet)})" * bool(self.unmet)
+        return figure(self.value) + f" (not proved here: needs {'; '.join(self.unmet)})" * bool(
+            self.unmet
+        )
 
 
 class Sizes(NamedTuple):
@@ -72,7 +74,11 @@ def _q_ucb(size: Sizes, slack: float) -> float:
 
 def _mw_ucb(size: Sizes, slack: float) -> float:
     log = 1 + math.log(size.arrivals * size.servers * size.schedule / slack)
-    return size.queues**0.5 * (16 * size.arrivals + 2**10 * size.servers * size.schedule**2 * log) / slack
+    return (
+        size.queues**0.5
+        * (16 * size.arrivals + 2**10 * size.servers * size.schedule**2 * log)
+        / slack
+    )
 
 
 def _app_ucb(size: Sizes, slack: float) -> float:
@@ -98,12 +104,14 @@ def unmet_conditions(system: System, theorem: str) -> list[str]:
     """What the system's structure lacks for a theorem."""
     process = system.arrivals
     is_binary = isinstance(process, Bernoulli) or (
-        isinstance(process, Joint) and all(max(jobs, default=0) <= 1 for jobs, _ in process.outcomes)
+        isinstance(process, Joint)
+        and all(max(jobs, default=0) <= 1 for jobs, _ in process.outcomes)
     )
     is_routed = any(any(server.routes.values()) for server in system.servers)
     needs = {
         "independent periods with at most one arrival a queue": not is_binary,
-        "one queue with one server at a time": theorem in ("lower", "ucb", "q-ucb") and not is_single_queue(system),
+        "one queue with one server at a time": theorem in ("lower", "ucb", "q-ucb")
+        and not is_single_queue(system),
         "no routing": theorem != "bp-ucb" and is_routed,
     }
     return [condition for condition, is_unmet in needs.items() if is_unmet]
@@ -128,13 +136,20 @@ def tclq_bounds(system: System, oracle: OracleSpec = "auto") -> dict[str, Bound]
     slack = {alpha: min(1, slackness(system, alpha).value) for alpha in {1.0, promise.alpha}}
     bounds = {}
     for name in ("lower", *UPPER_BOUNDS):
-        margin, unmet = slack[promise.alpha if name == "app-ucb" else 1], unmet_conditions(system, name)
+        margin, unmet = (
+            slack[promise.alpha if name == "app-ucb" else 1],
+            unmet_conditions(system, name),
+        )
         if name == "lower":
             unmet += ["at least 16,384 servers"] * (size.servers < 2**14)
             unmet += ["a slackness of at most 0.25"] * (margin > 0.25 + 1e-12)
         if margin <= 0:
             value, unmet = math.inf, [*unmet, "a positive slackness"]
         else:
-            value = size.servers / 2**14 / margin if name == "lower" else UPPER_BOUNDS[name](size, margin)
+            value = (
+                size.servers / 2**14 / margin
+                if name == "lower"
+                else UPPER_BOUNDS[name](size, margin)
+            )
         bounds[name] = Bound(value, tuple(unmet))
     return bounds

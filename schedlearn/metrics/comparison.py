@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 from schedlearn_solvers.errors import ModelError
-
 from schedlearn_solvers.vectors import Names, is_labelled
 
 from ..model.frozen import FrozenMap, collection, mapping
@@ -89,7 +88,9 @@ def tclq(
     >>> cost.is_exact, 0 < cost.interval[0] < cost.value < cost.interval[1] < 10
     (True, True)
     """
-    found = _measure({None: system}, [policy], benchmark, horizon=horizon, runs=runs, seed=seed, **options)
+    found = _measure(
+        {None: system}, [policy], benchmark, horizon=horizon, runs=runs, seed=seed, **options
+    )
     return next(iter(found[None].values()))
 
 
@@ -112,7 +113,9 @@ def compare(
     >>> table["ucb"].value < table["q-ucb"].value
     True
     """
-    return _measure({None: system}, policies, benchmark, horizon=horizon, runs=runs, seed=seed, **options)[None]
+    return _measure(
+        {None: system}, policies, benchmark, horizon=horizon, runs=runs, seed=seed, **options
+    )[None]
 
 
 def sweep(
@@ -136,7 +139,9 @@ def sweep(
     True
     """
     family = mapping(systems, "systems")
-    return Sweep(_measure(family, policies, benchmark, horizon=horizon, runs=runs, seed=seed, **options))
+    return Sweep(
+        _measure(family, policies, benchmark, horizon=horizon, runs=runs, seed=seed, **options)
+    )
 
 
 def _measure(
@@ -150,16 +155,28 @@ def _measure(
     **options: Any,
 ) -> Mapping[Any, Comparison]:
     named = _named(policies)
-    plans = {key: _plans(checked_system(each), named, benchmark, options) for key, each in systems.items()}
+    plans = {
+        key: _plans(checked_system(each), named, benchmark, options)
+        for key, each in systems.items()
+    }
     # A policy that is also the benchmark is run once.
-    distinct = [plan for row in plans.values() for plan in row if plan is row[0] or not _is_same(plan, row[0])]
-    results = dict(zip(map(id, distinct), carry_out(distinct, workers, executor, progress), strict=True))
+    distinct = [
+        plan
+        for row in plans.values()
+        for plan in row
+        if plan is row[0] or not _is_same(plan, row[0])
+    ]
+    results = dict(
+        zip(map(id, distinct), carry_out(distinct, workers, executor, progress), strict=True)
+    )
     comparisons = {}
     for key, (first, *rest) in plans.items():
         reference = results[id(first)]
         is_exact = benchmark is None and is_single_queue(first.system)
         costs = {
-            plan.name: LearningCost(results.get(id(plan)) or replace(reference, policy=plan.name), reference, is_exact)
+            plan.name: LearningCost(
+                results.get(id(plan)) or replace(reference, policy=plan.name), reference, is_exact
+            )
             for plan in rest
         }
         comparisons[key] = Comparison(FrozenMap(costs))
@@ -178,14 +195,18 @@ def _named(policies: Policies) -> dict[str, PolicySpec]:
     else:
         is_one = isinstance(policies, str | Policy | type)
         listed = (policies,) if is_one else collection(policies, "policies")
-        named = dict(zip(Names("policy", map(name_of, listed)).names, listed, strict=True))
+        names = Names("policy", map(name_of, listed)).names
+        named = dict(zip(map(str, names), listed, strict=True))
     if not named:
         raise ModelError("policies: give at least one")
     return named
 
 
 def _plans(
-    system: System, named: Mapping[str, PolicySpec], benchmark: PolicySpec | None, options: dict[str, Any]
+    system: System,
+    named: Mapping[str, PolicySpec],
+    benchmark: PolicySpec | None,
+    options: dict[str, Any],
 ) -> list[Plan]:
     """The benchmark's plan, and then each policy's."""
     default = "bp" if any(server.routes for server in system.servers) else "mw"

@@ -104,7 +104,10 @@ class LearningCost(Exportable):
         """A row for each checkpoint."""
         keys = ("period", "regret", "time_average_regret", "low", "high")
         curves = (self.periods, self.regret, self.time_average_regret, *self.band)
-        return [dict(zip(keys, row, strict=True)) for row in zip(*(c.tolist() for c in curves), strict=True)]
+        return [
+            dict(zip(keys, row, strict=True))
+            for row in zip(*(c.tolist() for c in curves), strict=True)
+        ]
 
     def to_dict(self) -> dict[str, Any]:
         context = {"benchmark": self.benchmark.policy, "is_exact": self.is_exact}

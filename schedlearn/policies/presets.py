@@ -8,7 +8,7 @@ from .baselines.busy_period import BusyPeriod
 from .baselines.ducb import MWDUCB
 from .baselines.forced import ForcedExploration
 from .baselines.frame import MWFrame
-from .estimators.bayes import BayesUCB
+from .estimators.backlog_ucb import BacklogUCB
 from .estimators.klucb import KLUCB
 from .estimators.thompson import Thompson
 from .estimators.ucb import UCB
@@ -30,7 +30,7 @@ PRESETS: dict[str, Policy] = {
     "busy-period": BusyPeriod(),
     "mw-ducb": MWDUCB(),
     "mw-frame": MWFrame(),
-    "recommended": BackPressure(BayesUCB()),  # with no routes, BackPressure is MaxWeight
+    "recommended": BackPressure(BacklogUCB()),  # with no routes, BackPressure is MaxWeight
 }
 
 PolicySpec: TypeAlias = str | Policy | type[Policy]

@@ -24,7 +24,8 @@ FORMAT, VERSION = "schedlearn scheduler", 1
 _PARTS = [*PRESETS.values(), *(getattr(each, "estimator", None) for each in PRESETS.values())]
 #: The only classes that a file can name.
 _CLASSES: dict[str, Any] = {
-    cls.__name__: cls for cls in (*(type(each) for each in _PARTS if each), Discounted, SlidingWindow)
+    cls.__name__: cls
+    for cls in (*(type(each) for each in _PARTS if each), Discounted, SlidingWindow)
 }
 
 
@@ -73,7 +74,12 @@ def encode_policy(value: Any, system: System) -> Any:
     if isinstance(value, Counts):
         server, queue = system.problem.items.index, system.problem.groups.index
         rows = [
-            [server(s), n, value.successes.get(s, 0), [[queue(q), m] for q, m in value.routed.get(s, {}).items()]]
+            [
+                server(s),
+                n,
+                value.successes.get(s, 0),
+                [[queue(q), m] for q, m in value.routed.get(s, {}).items()],
+            ]
             for s, n in value.trials.items()
         ]
         return {"counts": rows}
@@ -88,7 +94,9 @@ def decode_policy(saved: Any, system: System, given: PolicySpec | None, path: Pa
     name = saved.get("own") or saved["class"]
     if given is None:
         if "own" in saved:
-            raise ModelError(f"{path}: it was saved with your own policy {name}; pass it as policy=")
+            raise ModelError(
+                f"{path}: it was saved with your own policy {name}; pass it as policy="
+            )
         return _decode(saved, system)
     if encode_policy(resolve(given), system) != saved:
         was = name if "own" in saved else _decode(saved, system).name
@@ -106,7 +114,9 @@ def _decode(saved: Any, system: System) -> Any:
     return Counts(
         trials={name: row[0] for name, row in rows.items()},
         successes={name: row[1] for name, row in rows.items()},
-        routed={name: {system.queues[q]: n for q, n in row[2]} for name, row in rows.items() if row[2]},
+        routed={
+            name: {system.queues[q]: n for q, n in row[2]} for name, row in rows.items() if row[2]
+        },
     )
 
 

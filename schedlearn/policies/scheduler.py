@@ -94,7 +94,9 @@ class Scheduler:
         """The servers that are to work, given the jobs in each queue. One left out is empty."""
         counts = self._queues.counts(backlog, "backlog")
         if self._schedule:
-            raise ModelError(f"period {self._period} is decided; call observe before deciding again")
+            raise ModelError(
+                f"period {self._period} is decided; call observe before deciding again"
+            )
         if self._schedule is not None:  # there is nothing to report of an empty schedule
             self.observe()
         agent, scene = self._agent, self._agent.scene
@@ -133,7 +135,9 @@ class Scheduler:
         outcomes = dict.fromkeys(schedule, FAILED)
         for server in self._servers.indices(served, "served"):
             if server not in outcomes:
-                raise ModelError(f"served: server {self._servers.names[server]!r} was not scheduled")
+                raise ModelError(
+                    f"served: server {self._servers.names[server]!r} was not scheduled"
+                )
             outcomes[server] = LEFT
         if routed is not None:
             self._route(outcomes, mapping(routed, "routed"))
@@ -186,7 +190,9 @@ class Scheduler:
         setting = Setting(self.system.structure(), self.oracle, self._rng, backlog, self._room)
         self._agent = self.policy._agent(setting)
         if self.policy._knows_rates:
-            self._agent.reveal(true_rates(self.system, f"policy {self.policy.name!r}", arrivals=False))
+            self._agent.reveal(
+                true_rates(self.system, f"policy {self.policy.name!r}", arrivals=False)
+            )
 
     def _recall(self, memory: Any) -> None:
         self._agent.recall(memory)
@@ -198,13 +204,17 @@ class Scheduler:
     def estimates(self) -> dict[Any, float]:
         """Each tried server's mean rate, with whatever prior or forgetting the policy has."""
         tally: Any = self._agent.kept.get("trials")
-        pair = (tally.successes.tolist(), tally.trials.tolist()) if tally else (self._successes, self._trials)
+        pair = (
+            (tally.successes.tolist(), tally.trials.tolist())
+            if tally
+            else (self._successes, self._trials)
+        )
         tallies = zip(self._servers.names, *pair, strict=True)
         return {server: wins / tries for server, wins, tries in tallies if tries}
 
     @property
     def counts(self) -> Counts:
-        """All that has been observed, as `slackness_interval` and an estimator's `prior` take it."""
+        """All that was observed, as `slackness_interval` and an estimator's `prior` take it."""
         if self._uncounted:
             warnings.warn(
                 f"jobs vanished unserved in {self._uncounted:,} periods, whose arrivals are "

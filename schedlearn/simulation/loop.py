@@ -3,8 +3,8 @@
 from schedlearn_solvers.native import GAVE_UP, Step, Struct, inline, kernel, run
 from schedlearn_solvers.vectors import Floats, Ints
 
-from ..policies.agent import FAILED, LEFT, Scene
 from ..model.streams import uniform_at
+from ..policies.agent import FAILED, LEFT, Scene
 
 #: What the loop is to do next. It returns the stage that gave up, or `FINISHED`.
 DECIDE, AUDIT, SERVE, FINISHED = range(4)

@@ -10,9 +10,9 @@ from schedlearn_solvers.native import scratch
 from schedlearn_solvers.oracle import Oracle
 from schedlearn_solvers.vectors import Floats, Ints
 
+from ..model import streams
 from ..policies.agent import Agent, Setting
 from ..policies.weight_rules import BackPressure
-from ..model import streams
 from .loop import AUDIT, FINISHED, Audit, Ledger, Nature, World, advance
 from .plan import Phase, Plan
 
@@ -106,10 +106,19 @@ class Run:
             chunk = max(1, int(chunk * min(factor, 8)))
         ledger = self.world.ledger
         return Record(
-            *(ledger.backlog_at, ledger.area_at, ledger.entered_at, ledger.regret_at),
-            *(ledger.queue_area, self.world.scene.backlog, ledger.arrived),
-            *(ledger.trials, ledger.successes, ledger.routed, ledger.departed),
-            *(self.agent.python_periods, self.agent.guarantee_misses),
+            backlog=ledger.backlog_at,
+            area=ledger.area_at,
+            entered=ledger.entered_at,
+            regret=ledger.regret_at,
+            queue_area=ledger.queue_area,
+            final=self.world.scene.backlog,
+            arrived=ledger.arrived,
+            trials=ledger.trials,
+            successes=ledger.successes,
+            routed=ledger.routed,
+            departed=ledger.departed,
+            python_periods=self.agent.python_periods,
+            guarantee_misses=self.agent.guarantee_misses,
         )
 
     def _draw_block(self) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from schedlearn_solvers.native import Struct, inline, kernel, scratch
 from schedlearn_solvers.vectors import Ints
 
-from ..agent import FAILED, Agent, Setting, Scene
+from ..agent import FAILED, Agent, Scene, Setting
 from ..policy import Policy
 from .single import require_single_queue
 

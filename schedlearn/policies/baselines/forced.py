@@ -8,7 +8,7 @@ import numpy as np
 from schedlearn_solvers.errors import ModelError
 from schedlearn_solvers.native import Step, Struct, kernel, run
 
-from ..agent import Agent, Setting, Scene
+from ..agent import Agent, Scene, Setting
 from ..estimators.base import Estimator
 from ..estimators.ucb import UCB
 from ..policy import Policy

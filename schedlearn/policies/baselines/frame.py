@@ -64,7 +64,8 @@ def _decide(frame: _Frame) -> int:
     radius = math.sqrt(2 * math.log(1 + elapsed))
     for server in range(len(tally.trials)):
         tried = (
-            frame.frozen[scene.queue_of[server]] * tally.mean[server] + radius * tally.spread[server]
+            frame.frozen[scene.queue_of[server]] * tally.mean[server]
+            + radius * tally.spread[server]
         )
         scene.query.weights[server] = tried if tally.trials[server] else 2 + radius
     return run(frame.solve)

@@ -9,7 +9,7 @@ from schedlearn_solvers.native import Step, Struct
 
 from ...model.counts import Counts
 from ...model.frozen import assign, mapping
-from ..agent import Setting, Scene
+from ..agent import Scene, Setting
 from .tally import KEPT, Tally, add_prior, new_tally, remember_all
 
 TIES = ("mean", "first", "random")

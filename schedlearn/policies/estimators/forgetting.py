@@ -9,7 +9,7 @@ from schedlearn_solvers.structure import largest_set_bound
 from schedlearn_solvers.vectors import Ints, number, whole
 
 from ...model.frozen import assign
-from ..agent import Setting, Scene
+from ..agent import Scene, Setting
 from .base import Estimator, Index, Learner
 from .tally import Tally, record, record_period
 from .ucb import UCB
