@@ -1,0 +1,1 @@
+"""Speed, as ratios to fair peers within one run. Run ``python -m benchmarks --help``."""

@@ -5,6 +5,7 @@ from .capacity.region import capacity_region as capacity_region
 from .capacity.result import CapacityResult as CapacityResult
 from .capacity.slackness import max_load as max_load
 from .capacity.slackness import slackness as slackness
+from .experiments.reproduce import reproduce as reproduce
 from .metrics.bounds import Bound as Bound
 from .metrics.bounds import tclq_bounds as tclq_bounds
 from .metrics.comparison import Comparison as Comparison
@@ -44,6 +45,11 @@ from .model.oracles import make_oracle as make_oracle
 from .model.sinr import SINR as SINR
 from .model.system import Server as Server
 from .model.system import System as System
+from .plots.curves import plot_backlog as plot_backlog
+from .plots.curves import plot_cost as plot_cost
+from .plots.region import plot_region as plot_region
+from .plots.sweep import plot_sweep as plot_sweep
+from .plots.system import plot_system as plot_system
 from .policies.baselines.busy_period import BusyPeriod as BusyPeriod
 from .policies.baselines.ducb import MWDUCB as MWDUCB
 from .policies.baselines.forced import ForcedExploration as ForcedExploration

@@ -1,1 +1,1 @@
-"""experiments."""
+"""The paper's systems and figures."""

@@ -11,7 +11,7 @@ from ..capacity.slackness import slackness
 from ..model.arrivals import Bernoulli, Joint
 from ..model.oracles import make_oracle
 from ..model.system import System
-from ..policies.baselines.single import is_single_queue
+from ..policies.single import is_single_queue
 from ..textio.tables import figure
 
 

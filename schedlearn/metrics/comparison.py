@@ -11,9 +11,9 @@ from schedlearn_solvers.vectors import Names, is_labelled
 from ..model.frozen import FrozenMap, collection, mapping
 from ..model.oracles import make_oracle
 from ..model.system import System, checked_system
-from ..policies.baselines.single import is_single_queue
 from ..policies.policy import Policy
 from ..policies.presets import PolicySpec, name_of
+from ..policies.single import is_single_queue
 from ..simulation.plan import Plan, make_plans
 from ..simulation.simulate import carry_out
 from ..textio.tables import Exportable, shown, text_table

@@ -11,6 +11,11 @@ from ..textio.tables import Exportable, figure, plain, shown
 from .bands import band, peak_interval
 
 
+def is_at_end(peak: float, period: int, horizon: int) -> bool:
+    """Whether a peak lies so late that a longer horizon might raise it."""
+    return peak > 0 and period >= 0.95 * horizon
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class LearningCost(Exportable):
     """A policy's backlog beside a benchmark's, on the same arrivals and the same luck.
@@ -81,7 +86,7 @@ class LearningCost(Exportable):
     @property
     def peaks_at_end(self) -> bool:
         """Whether the cost peaks in the last twentieth of the horizon, and so may still rise."""
-        return self.value > 0 and self.period >= 0.95 * self.result.horizon
+        return is_at_end(self.value, self.period, self.result.horizon)
 
     @property
     def _excess(self) -> Floats:

@@ -10,10 +10,12 @@ from schedlearn_solvers.native import Step, Struct, inline, kernel, run
 from schedlearn_solvers.vectors import Floats
 
 from ..model.system import TrueRates
-from .agent import Agent, Setting, do_nothing
+from .agent import Agent, Scene, Setting, do_nothing
 from .estimators.base import Estimator, Learner
 from .estimators.tally import Tally, new_tally
+from .leader import Leader, follow_leader, watch_rivals
 from .policy import Policy
+from .single import is_single_queue
 
 #: A tie is broken by raising a weight by at most this fraction. The schedule is then the argmax
 #: to within the same fraction, whatever the oracle.
@@ -42,11 +44,13 @@ class WeightRule(Policy):
     def _knows_rates(self) -> bool:
         return self.estimator is None
 
-    def _agent(self, setting: Setting) -> Agent:
+    def _agent(self, setting: Setting, always_weighs: bool = False) -> Agent:
         scene = setting.scene(self.probe)
         if self.estimator is None:
             tally = new_tally(scene, setting.route_room if self._counts_routes else None)
-            learner = Learner(tally, do_nothing.bind(scene), do_nothing.bind(scene), {}, "none")
+            learner = Learner(
+                tally, do_nothing.bind(scene), do_nothing.bind(scene), {}, "none", 0.0
+            )
         else:
             learner = self.estimator._learner(setting, scene, self._counts_routes)
         servers = len(scene.queue_of)
@@ -62,6 +66,13 @@ class WeightRule(Policy):
         )
         agent = _RuleAgent(scene, _decide.bind(scales), learner.learn, setting.oracle, learner.kept)
         agent.tally = learner.tally
+        may_skip = not (always_weighs or scales.probes or scales.shuffles) and _is_plain(
+            setting, scene
+        )
+        if may_skip and learner.radius is not None:
+            agent.leader = Leader(tally=learner.tally, argmax=agent.decide, scale=learner.radius)
+            agent.decide = follow_leader.bind(agent.leader)
+            agent.learn = watch_rivals.bind(agent.leader) if self.estimator else agent.learn
         return agent
 
 
@@ -99,12 +110,25 @@ class BackPressure(WeightRule):
     _counts_routes = True
 
 
+def _is_plain(setting: Setting, scene: Scene) -> bool:
+    """Whether there is one queue, and an oracle that is sure to pick its heaviest server."""
+    oracle = setting.oracle
+    return (
+        is_single_queue(setting.structure)
+        and oracle.guarantee.is_exact
+        and bool(oracle.bind(scene.query))
+    )
+
+
 class _RuleAgent(Agent):
     tally: Tally
+    leader: Leader | None = None
 
     def reveal(self, rates: TrueRates) -> None:
         tally = self.tally
-        tally.rate[:] = rates.service
+        tally.rate[:] = tally.mean[:] = rates.service
+        if self.leader:
+            self.leader.until = 0
         if tally.learns_routes:
             tally.routes = routes = len(rates.route_server)
             tally.route_server[:routes] = rates.route_server

@@ -17,7 +17,7 @@ from .loop import AUDIT, FINISHED, Audit, Ledger, Nature, World, advance
 from .plan import Phase, Plan
 
 #: Arrivals are drawn for about this many queue-periods at a time.
-BLOCK = 2**16
+BLOCK = 2**18
 #: Chunks grow until they take this long, which is how long Ctrl-C and the progress bar wait.
 CHUNK_SECONDS = 0.05
 
@@ -56,9 +56,8 @@ class Run:
         self.auditor = self.agent
         if plan.satisficing:
             exact = plan.satisficing.oracle.fork()
-            self.auditor = BackPressure()._agent(
-                Setting(plan.structure, exact, rng, backlog, routes)
-            )
+            setting = Setting(plan.structure, exact, rng, backlog, routes)
+            self.auditor = BackPressure()._agent(setting, always_weighs=True)
             self.informed.append(self.auditor)
         self.block = min(plan.horizon, max(1, BLOCK // max(queues, 1)))
         self.drawn = 0

@@ -45,11 +45,7 @@ class Exportable:
 
         A name that a spreadsheet would not keep as text gets an apostrophe in front.
         """
-        text = csv_text(self.rows())
-        if path is not None:
-            # Without a byte-order mark, spreadsheets misread anything beyond ASCII.
-            write_text(path, text, "utf-8" if text.isascii() else "utf-8-sig")
-        return text
+        return csv_text(self.rows()) if path is None else write_csv(path, self.rows())
 
     def to_pandas(self) -> Any:
         """`rows` as a DataFrame. Needs pandas."""
@@ -86,6 +82,14 @@ def csv_text(rows: Sequence[Mapping[str, Any]]) -> str:
     writer.writerows([map(cell, row) for row in rows[:1]])
     writer.writerows(map(cell, row.values()) for row in rows)
     return out.getvalue()
+
+
+def write_csv(path: PathLike, rows: Sequence[Mapping[str, Any]]) -> str:
+    """Write rows as CSV, and return the text."""
+    text = csv_text(rows)
+    # Without a byte-order mark, spreadsheets misread anything beyond ASCII.
+    write_text(path, text, "utf-8" if text.isascii() else "utf-8-sig")
+    return text
 
 
 def shown(name: Any) -> str:

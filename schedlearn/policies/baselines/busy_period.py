@@ -9,7 +9,7 @@ from schedlearn_solvers.vectors import Ints
 
 from ..agent import FAILED, Agent, Scene, Setting
 from ..policy import Policy
-from .single import require_single_queue
+from ..single import require_single_queue
 
 _COUNTS = ("probes", "probe_successes", "local_trials", "local_successes")
 

@@ -12,8 +12,8 @@ from ..agent import Agent, Scene, Setting
 from ..estimators.base import Estimator
 from ..estimators.ucb import UCB
 from ..policy import Policy
+from ..single import require_single_queue
 from ..weight_rules import MaxWeight
-from .single import require_single_queue
 
 
 @dataclass(frozen=True)

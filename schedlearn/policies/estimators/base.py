@@ -16,13 +16,17 @@ TIES = ("mean", "first", "random")
 
 
 class Learner(NamedTuple):
-    """An estimator at work: `estimate` refreshes the tally's rates, and `learn` its counts."""
+    """An estimator at work: `estimate` refreshes the tally's rates, and `learn` its counts.
+
+    `radius` is given if the rates are the paper's bounds, on counts that are never forgotten.
+    """
 
     tally: Tally
     estimate: Step
     learn: Step
     kept: dict[str, Struct]
     ties: str
+    radius: float | None = None
 
 
 class Estimator:

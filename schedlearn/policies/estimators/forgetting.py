@@ -42,7 +42,7 @@ class Discounted(Estimator):
         learner = self.estimator._learner(setting, scene, learns_routes)
         learner.tally.span = 1 / (1 - self.discount) if self.discount < 1 else math.inf
         decay = _Decay(tally=learner.tally, discount=self.discount, growth=self.discount**-0.5)
-        return learner._replace(learn=_decay.bind(decay))
+        return learner._replace(learn=_decay.bind(decay), radius=None)
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class SlidingWindow(Estimator):
             )
         log = _Log(tally=learner.tally, window=self.window, **scratch(room, *_LOG_ARRAYS))
         kept = learner.kept | dict.fromkeys((*_LOG_ARRAYS, "oldest", "newest"), log)
-        return learner._replace(learn=_slide.bind(log), kept=kept)
+        return learner._replace(learn=_slide.bind(log), kept=kept, radius=None)
 
 
 def _check_inner(estimator: Index) -> None:

@@ -7,8 +7,8 @@ from schedlearn_solvers.native import Step, Struct, kernel
 from schedlearn_solvers.vectors import number
 
 from ...model.frozen import assign
-from ..agent import Setting
-from .base import Index
+from ..agent import Scene, Setting
+from .base import Index, Learner
 from .tally import Tally, log_time
 
 
@@ -42,6 +42,9 @@ class UCB(Index):
 
     def _estimate(self, tally: Tally, setting: Setting) -> Step:
         return _bounds.bind(_Ucb(tally=tally, scale=self.radius))
+
+    def _learner(self, setting: Setting, scene: Scene, learns_routes: bool) -> Learner:
+        return super()._learner(setting, scene, learns_routes)._replace(radius=self.radius)
 
 
 class _Ucb(Struct):

@@ -1,9 +1,9 @@
-"""The check that the single-queue baselines share."""
+"""Recognises the paper's single-queue model."""
 
 from schedlearn_solvers.errors import ModelError
 from schedlearn_solvers.structure import barred_items, binding_groups, normalise
 
-from ...model.system import System
+from ..model.system import System
 
 
 def is_single_queue(system: System) -> bool:

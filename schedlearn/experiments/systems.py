@@ -1,0 +1,31 @@
+"""The systems on which the paper runs its experiments."""
+
+import numpy as np
+
+from ..model.builders import single_queue, worker_pool
+from ..model.system import System
+
+POOL_QUEUES = 10
+
+
+def figure_1() -> System:
+    """One queue and five servers, of which only the last is fast enough."""
+    return single_queue(0.45, [0.045, 0.35, 0.35, 0.35, 0.55])
+
+
+def scaling_family(servers: int, slackness: float) -> System:
+    """One queue with λ = 1/2 - ε/2, and rates λ/10, λ - ε, …, λ - ε, λ + ε.
+
+    Where λ - ε would be negative, as it is at ε = 1/2, it is 0.
+    """
+    arrival = 0.5 - slackness / 2
+    slow = [max(0.0, arrival - slackness)] * (servers - 2)
+    return single_queue(arrival, [arrival / 10, *slow, arrival + slackness])
+
+
+def pool(parameter: float = 0.15, queues: int = POOL_QUEUES) -> System:
+    """The worker pool of Yang, Srikant and Ying, with λ = 0.9 - `parameter`.
+
+    The paper calls the parameter ε, but the slackness is 0.0375 more.
+    """
+    return worker_pool(0.9 - parameter, np.tile([[0.9, 0.6], [0.5, 1.0]], (queues // 2,) * 2))

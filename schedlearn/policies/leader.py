@@ -1,0 +1,65 @@
+"""A short cut for one queue: keep to the last server for as long as no other can have caught up.
+
+While only the leader works, a rival's index moves with ln t alone, so one bound on all of them
+holds up to a later period. The leader's own index is at least what the earlier radius gives. While
+that clears the bound, the full argmax would choose the leader, and so is skipped.
+"""
+
+import math
+
+from schedlearn_solvers.native import Step, Struct, kernel, run
+
+from .estimators.tally import Tally, record_period
+
+#: A bound lasts for this share of the time so far: long enough to pay, short enough to be tight.
+_LIFE = 2.0**-10
+#: Wider than any rounding, and than the nudge that breaks ties.
+_MARGIN = 1 + 1e-8
+
+
+class Leader(Struct):
+    """Indices must be ``min(1, mean + scale * sqrt(2 ln t) * spread)``, as `argmax` has them."""
+
+    tally: Tally
+    argmax: Step
+    scale: float
+    server: int = 0
+    until: int = 0
+    radius: float = 0.0
+    rivals: float = 0.0
+
+
+@kernel
+def follow_leader(lead: Leader) -> int:
+    """The `decide` step."""
+    tally, scene, server = lead.tally, lead.tally.scene, lead.server
+    if scene.backlog[0] == 0:
+        return 0
+    is_ahead = tally.mean[server] + lead.radius * tally.spread[server] > lead.rivals
+    if is_ahead and scene.period <= lead.until and tally.routes == 0:
+        scene.query.chosen[0] = server
+        return 1
+    count = run(lead.argmax)
+    lead.until = 0
+    if count == 1 and scene.query.chosen[0] == server:  # a bound is made once a server repeats
+        until = scene.period + 4 + int(scene.period * _LIFE)
+        later, rivals = lead.scale * math.sqrt(2 * math.log(until)), 0.0
+        for other in range(len(tally.mean)):
+            if other != server:
+                rivals = max(rivals, tally.mean[other] + later * tally.spread[other])
+        lead.radius = lead.scale * math.sqrt(2 * math.log(scene.period))
+        lead.rivals = rivals * _MARGIN
+        lead.until = until if lead.rivals < 1 else 0
+    elif count == 1:
+        lead.server = scene.query.chosen[0]
+    return count
+
+
+@kernel
+def watch_rivals(lead: Leader) -> int:
+    """The `learn` step. Forced exploration can put a rival to work, which voids the bound."""
+    scene = lead.tally.scene
+    if scene.count and scene.query.chosen[0] != lead.server:
+        lead.until = 0
+    record_period(lead.tally)
+    return 0
