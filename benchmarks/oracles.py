@@ -42,7 +42,7 @@ def _each(solve: Callable[..., Any], calls: list[tuple[Any, Any]]) -> None:
 
 
 def exact() -> Iterator[Row]:
-    """oracle.solve from Python beside CP-SAT and HiGHS on reused clique models (target 300 at 100)"""
+    """solve, from Python, beside reused clique models (target 300 at 100 links, and 0.83 always)"""
     _settled(systems.on_graph(nx.cycle_graph(5))).solve(1)  # so that no row pays for numba
     for name, system, cliques, count in _instances():
         rng, queue_of = np.random.default_rng(0), system.problem.group_array

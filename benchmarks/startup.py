@@ -9,7 +9,10 @@ from functools import partial
 
 from .measure import Row, fastest
 
-SIMULATE = "import schedlearn as sl; sl.simulate(sl.worker_pool(0.4, [[0.9, 0.6], [0.5, 1]]), 'mw-ucb', 1000)"
+SIMULATE = """
+import schedlearn as sl
+sl.simulate(sl.worker_pool(0.4, [[0.9, 0.6], [0.5, 1]]), "mw-ucb", horizon=1000)
+"""
 
 
 def first_answers() -> Iterator[Row]:

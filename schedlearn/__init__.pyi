@@ -6,6 +6,9 @@ from .capacity.result import CapacityResult as CapacityResult
 from .capacity.slackness import max_load as max_load
 from .capacity.slackness import slackness as slackness
 from .experiments.reproduce import reproduce as reproduce
+from .files.graphs import read_graph as read_graph
+from .files.loading import load as load
+from .files.saving import save as save
 from .metrics.bounds import Bound as Bound
 from .metrics.bounds import tclq_bounds as tclq_bounds
 from .metrics.comparison import Comparison as Comparison

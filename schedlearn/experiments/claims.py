@@ -52,12 +52,10 @@ def _slackness(rows: Rows) -> Iterator[Claim]:
     yield "UCB's TCLQ is under 2K/ε for K = 5 and 10", f"at most {most:.2f} of it", most <= 1
     slopes = []
     for own in grouped(rows, "servers").values():
-        points = [
-            (1 / row["slackness"], max(row["tclq"], 1e-9))
-            for row in own
-            if row["slackness"] <= 1 / 8
-        ]
-        slopes.append(np.polyfit(*np.log(points).T, 1)[0])
+        small = [row for row in own if row["slackness"] <= 1 / 8 and not row["peaks_at_end"]]
+        points = [(1 / row["slackness"], max(row["tclq"], 1e-9)) for row in small]
+        x, y = np.log(points).T
+        slopes.append(np.polyfit(x, y, 1)[0])
     measured = f"slopes {slopes[0]:.2f} and {slopes[1]:.2f} for ε ≤ 1/8"
     yield (
         "It is parallel to that line (log slope within 0.2 of 1)",
@@ -97,7 +95,7 @@ def _pool(curves: dict[str, Rows]) -> Iterator[Claim]:
     measured = (
         f"from {figure(gaps[0])} to {figure(gaps[-1])}, up at {steps.sum()} of {len(steps)} steps"
     )
-    yield "The gap grows as ε falls", measured, steps.all()
+    yield "The gap grows as ε falls", measured, all(steps)
     for policy in ("MW-UCB", BY_INDEX):
         shares = [row["peak_backlog"] * row["parameter"] / POOL_QUEUES for row in curves[policy]]
         measured = (

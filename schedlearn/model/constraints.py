@@ -275,29 +275,6 @@ class Predicate(Constraint):
         yield test
 
 
-@dataclass(frozen=True, init=False)
-class OverLinks(Constraint):
-    """A constraint over links, applied to the servers that share each link.
-
-    `multihop` makes these, beside the constraints that give each link one job at a time.
-    """
-
-    name: str | None
-    constraint: Constraint
-    links: Mapping[Any, tuple[Hashable, ...]]
-
-    def __init__(self, constraint: Constraint, links: Mapping[Any, Iterable[Hashable]]) -> None:
-        if not isinstance(constraint, Constraint):
-            raise ModelError(f"interference: expected a constraint over links, not {constraint!r}")
-        shared = FrozenMap((link, tuple(servers)) for link, servers in links.items())
-        assign(self, name=constraint.name, constraint=constraint, links=shared)
-
-    def _rules(self, servers: Names, label: str) -> Iterator[Rule]:
-        sharers = {k: servers.indices(each, label) for k, each in enumerate(self.links.values())}
-        for rule in self.constraint._rules(Names("link", self.links), label):
-            yield rule.substitute(sharers)
-
-
 def _pair(value: Any, what: str) -> tuple[Hashable, Hashable]:
     ends = collection(value, what)
     if len(ends) != 2 or ends[0] == ends[1] or not all(isinstance(e, Hashable) for e in ends):

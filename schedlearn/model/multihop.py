@@ -8,7 +8,8 @@ from schedlearn_solvers.errors import ModelError, unknown
 from schedlearn_solvers.vectors import Names, Vector, is_labelled, number, whole
 
 from .builders import checked_graph
-from .constraints import AtMost, Conflicts, Constraint, Matching, OverLinks
+from .composite import OverLinks
+from .constraints import AtMost, Conflicts, Constraint, Matching
 from .frozen import mapping
 from .system import Server, System, constraint_tuple
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from schedlearn_solvers.errors import ModelError
 
+from ..model.composite import AllOf, built_in
 from ..model.constraints import Constraint
 from ..model.counts import Counts
 from ..model.system import System, checked_system
@@ -134,8 +135,9 @@ def _declared(value: Any) -> Any:
         return sorted(json.dumps(plain(pair)) for pair in value.items())
     if not isinstance(value, Constraint):
         return None if callable(value) else plain(value)
-    if not type(value).__module__.startswith("schedlearn."):
-        return sorted(_digest(_declared(part)) for part in value.expand())
+    value = built_in(value)
+    if isinstance(value, AllOf):
+        return sorted(_digest(_declared(part)) for part in value.constraints)
     names = (field.name for field in fields(value) if field.name != "name")  # type: ignore[arg-type]
     return [type(value).__name__, *(_declared(getattr(value, name)) for name in names)]
 

@@ -3,6 +3,7 @@
 import codecs
 import json
 import os
+import re
 import secrets
 import shutil
 from pathlib import Path
@@ -41,7 +42,7 @@ def read_text(path: PathLike, encoding: str | None = None, most: int = MAX_BYTES
         except UnicodeError:
             continue
         except LookupError:
-            raise ModelError(f"unknown encoding {encoding!r}") from None
+            raise ModelError(f"{path}: unknown encoding {candidate!r}") from None
         if "\0" not in text:
             # The last is the end-of-file mark that some Windows programs still write.
             return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
@@ -55,7 +56,8 @@ def _likely_encodings(data: bytes) -> list[str]:
     head = data[:1024]
     if 4 * head.count(0) > len(head):
         return ["utf-16-be" if head[::2].count(0) > head[1::2].count(0) else "utf-16-le"]
-    return ["utf-8", "cp1252"]
+    declared = re.match(rb"<\?xml[^>]*encoding=.([\w-]+)", head)
+    return ["utf-8", declared[1].decode() if declared else "cp1252"]
 
 
 def parse_json(text: str, path: PathLike) -> Any:

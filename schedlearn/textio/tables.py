@@ -106,8 +106,8 @@ def _reorders(letter: str) -> bool:
     return "\u202a" <= letter <= "\u202e" or "\u2066" <= letter <= "\u2069"
 
 
-def text_table(rows: Sequence[Mapping[str, Any]]) -> str:
-    """Rows as aligned text.
+def text_table(rows: Sequence[Mapping[str, Any]], verbatim: bool = False) -> str:
+    """Rows as aligned text. Unless `verbatim`, an underscore in a heading becomes a space.
 
     >>> print(text_table([{"policy": "ucb", "peak": 12.3456}, {"policy": "mw", "peak": 2.5}]))
     policy   peak
@@ -117,7 +117,7 @@ def text_table(rows: Sequence[Mapping[str, Any]]) -> str:
     columns = []
     for key in rows[0] if rows else ():
         values = [row[key] for row in rows]
-        cells = [shown(key).replace("_", " "), *map(figure, values)]
+        cells = [shown(key if verbatim else key.replace("_", " ")), *map(figure, values)]
         is_numeric = all(v is None or isinstance(v, int | float) for v in values)
         width = max(map(len, cells))
         columns.append([c.rjust(width) if is_numeric else c.ljust(width) for c in cells])

@@ -1,0 +1,60 @@
+"""Constraints made of other constraints."""
+
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from schedlearn_solvers.errors import ModelError
+from schedlearn_solvers.rules import Rule
+from schedlearn_solvers.vectors import Names
+
+from .constraints import Constraint
+from .frozen import FrozenMap, assign
+
+
+@dataclass(frozen=True)
+class AllOf(Constraint):
+    """Several constraints under one name. A user's own constraint is saved and loaded as this."""
+
+    name: str | None = None
+    constraints: tuple[Constraint, ...] = ()
+
+    def expand(self) -> Iterable[Constraint]:
+        return self.constraints
+
+
+@dataclass(frozen=True, init=False)
+class OverLinks(Constraint):
+    """A constraint over links, applied to the servers that share each link.
+
+    `multihop` makes these, beside the constraints that give each link one job at a time.
+    """
+
+    name: str | None
+    constraint: Constraint
+    links: Mapping[Any, tuple[Hashable, ...]]
+
+    def __init__(
+        self,
+        constraint: Constraint,
+        links: Mapping[Any, Iterable[Hashable]],
+        *,
+        name: str | None = None,
+    ) -> None:
+        if not isinstance(constraint, Constraint):
+            raise ModelError(f"interference: expected a constraint over links, not {constraint!r}")
+        shared = FrozenMap((link, tuple(servers)) for link, servers in links.items())
+        assign(self, name=name or constraint.name, constraint=constraint, links=shared)
+
+    def _rules(self, servers: Names, label: str) -> Iterator[Rule]:
+        sharers = {k: servers.indices(each, label) for k, each in enumerate(self.links.values())}
+        for rule in self.constraint._rules(Names("link", self.links), label):
+            yield rule.substitute(sharers)
+
+
+def built_in(constraint: Constraint) -> Constraint:
+    """A constraint as it is; or, if a user's `expand` defines it, as all that it stands for."""
+    cls = type(constraint)
+    if cls._rules is Constraint._rules and not cls.expand.__module__.startswith("schedlearn."):
+        return AllOf(constraint.name, tuple(constraint.expand()))
+    return constraint
