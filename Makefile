@@ -8,7 +8,7 @@ demo: $(VENV)/.data
 	$(BIN)/schedlearn demo
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist loadgroup
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

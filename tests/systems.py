@@ -1,12 +1,11 @@
 """Systems that several tests use."""
 
 import networkx as nx
-import numpy as np
 import topohub
 
 import schedlearn as sl
-
-FIGURE_1_RATES = (0.045, 0.35, 0.35, 0.35, 0.55)
+from schedlearn.experiments.systems import figure_1 as figure_1
+from schedlearn.experiments.systems import pool as pool
 
 
 def desk():
@@ -19,14 +18,6 @@ def desk():
         ],
         constraints=[sl.AtMost(1, ["ann:chat", "ann:mail"], name="Ann")],
     )
-
-
-def figure_1():
-    return sl.single_queue(0.45, FIGURE_1_RATES)
-
-
-def pool(arrival=0.75):
-    return sl.worker_pool(arrival, np.tile([[0.9, 0.6], [0.5, 1.0]], (5, 5)))
 
 
 def disk(links=50, radius=0.25, arrival=0.03):

@@ -43,6 +43,8 @@ def demo(
         "A queue is (node, destination), and a server is (from, to, destination).",
         f"\n{slack}\n\n{cost.benchmark}\n\n{cost.result}\n\nWhat learning cost\n{cost}",
     ]
+    if cost.time_average_regret[-1] < 0:
+        lines.append("The learner ends lower: optimism moves jobs where BackPressure would wait.")
     data = {"slackness": slack.value, "bottlenecks": slack.bottlenecks, **table.to_dict()}
     output.report("\n".join(lines), data, table.rows())
     save_plot(plot, partial(sl.plot_backlog, cost), partial(sl.plot_cost, cost))

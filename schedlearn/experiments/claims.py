@@ -52,7 +52,9 @@ def _slackness(rows: Rows) -> Iterator[Claim]:
     yield "UCB's TCLQ is under 2K/ε for K = 5 and 10", f"at most {most:.2f} of it", most <= 1
     slopes = []
     for own in grouped(rows, "servers").values():
-        small = [row for row in own if row["slackness"] <= 1 / 8 and not row["peaks_at_end"]]
+        small = [row for row in own if row["slackness"] <= 1 / 8]
+        settled = [row for row in small if not row["peaks_at_end"]]
+        small = settled if len(settled) > 1 else small
         points = [(1 / row["slackness"], max(row["tclq"], 1e-9)) for row in small]
         x, y = np.log(points).T
         slopes.append(np.polyfit(x, y, 1)[0])

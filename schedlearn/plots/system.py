@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
+from matplotlib.patheffects import withStroke
 
 from schedlearn_solvers.errors import ModelError
 from schedlearn_solvers.rules import Row
@@ -75,11 +76,12 @@ def plot_system(
         if len(nodes) <= _MOST_LABELS or (
             node[0] == "queue" and len(system.queues) <= _MOST_LABELS
         ):
-            where: dict[str, Any] = {"xytext": (0, 11 * scale), "textcoords": "offset points"}
-            ax.annotate(name, place[node], ha="center", fontsize=5 + 4 * scale, **where, **LITERAL)
+            where: dict[str, Any] = {"xytext": (0, 12 * scale), "textcoords": "offset points"}
+            text = ax.annotate(name, place[node], ha="center", fontsize=5 + 4 * scale, **where)
+            text.set(path_effects=[withStroke(linewidth=3, foreground="white")], **LITERAL)
     ax.margins(0.1)
     ax.set_axis_off()
-    below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 4}
+    below: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "ncols": 5}
     legend(ax, list(handles.values()), list(handles), **below)
     return ax
 

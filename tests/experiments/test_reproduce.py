@@ -1,0 +1,31 @@
+import pytest
+
+import schedlearn as sl
+from schedlearn.experiments import pieces, reproduce, systems
+
+
+@pytest.mark.parametrize(("servers", "slack"), [(5, 0.5), (10, 2**-9), (64, 0.3)])
+def test_the_scaling_family_has_its_slackness(servers, slack):
+    system = systems.scaling_family(servers, slack)
+    assert (len(system.servers), sl.slackness(system).value) == (servers, pytest.approx(slack))
+
+
+def test_five_figures_and_an_interrupted_run_resumes(tmp_path, monkeypatch):
+    monkeypatch.setattr(reproduce, "QUICK", pieces.Size(300, 100, 2))
+    measured, simulate = [], pieces.simulate
+
+    def counted(*arguments, **options):
+        measured.append(arguments)
+        if len(measured) == 10:
+            raise KeyboardInterrupt
+        return simulate(*arguments, **options)
+
+    monkeypatch.setattr(pieces, "simulate", counted)
+    with pytest.raises(KeyboardInterrupt):
+        sl.reproduce(tmp_path)
+    next((tmp_path / "pieces").glob("pool*")).write_text('{"rows": [')
+    claims = sl.reproduce(tmp_path)
+    assert len(measured) == 3 * 14 + 2  # again, only the interrupted piece and the damaged one
+    assert len(list(tmp_path.glob("*.png"))) == 5
+    assert all(path.with_suffix(".csv").exists() for path in tmp_path.glob("*.png"))
+    assert next(c for c in claims if c["claim"].endswith("N/ε for MW-UCB"))["holds"]

@@ -1,0 +1,193 @@
+"""What `auto` picks, what each back end refuses, and what each approximate one claims."""
+
+import random
+import subprocess
+import sys
+
+import networkx as nx
+import numpy as np
+import pytest
+
+import schedlearn as sl
+from schedlearn_solvers.exact.circuit import oracle as circuit
+from tests import systems
+
+SWITCH = sl.switch(np.full((4, 4), 0.1))
+DENSE = sl.conflict_graph(nx.gnp_random_graph(90, 0.15, seed=1), 0.01)
+
+
+@pytest.mark.parametrize(
+    ("system", "name"),
+    [
+        (systems.figure_1(), "assignment"),
+        (systems.pool(), "assignment"),
+        (systems.ring(None), "assignment"),
+        (sl.conflict_graph(nx.line_graph(nx.complete_bipartite_graph(9, 9)), 0.1), "assignment"),
+        (systems.disk(), "circuit"),
+        (systems.ring(), "circuit"),
+        (systems.edge_queues(nx.complete_graph(40)), "matching"),
+    ],
+)
+def test_auto_reads_the_structure(system, name):
+    oracle = sl.make_oracle(system)
+    assert (oracle.name, oracle.guarantee.is_exact) == (name, True)
+
+
+def test_a_hard_part_falls_back_alone_and_says_so():
+    graph = nx.disjoint_union(nx.gnp_random_graph(90, 0.15, seed=1), nx.petersen_graph())
+    oracle = sl.make_oracle(sl.conflict_graph(graph, 0.01))
+    assert oracle.name.startswith("circuit+") and "falls back to a MIP" in oracle.reason
+    assert oracle.solve([0] * 90 + [1] * 10).value == 4
+
+
+def test_auto_is_approximate_only_when_allowed():
+    assert sl.make_oracle(SWITCH, alpha=0.5).name == "greedy"
+    assert sl.make_oracle(SWITCH, alpha=0.6).guarantee.is_exact
+    with pytest.raises(sl.ModelError, match="can prove only"):
+        sl.make_oracle(SWITCH, "greedy", alpha=0.6)
+
+
+def test_classes_on_a_link_cost_the_circuit_nothing():
+    def gates(destinations):
+        graph = nx.petersen_graph()
+        system = sl.multihop(graph, {(9, d): 0.01 for d in range(destinations)}, 1, 1)
+        return sl.make_oracle(system, "circuit").gates
+
+    assert gates(9) <= 1.2 * gates(2)
+
+
+def test_hard_caps_go_to_the_backup_and_stay_exact(monkeypatch):
+    monkeypatch.setattr(circuit, "PATIENCE", 0)
+    servers = [sl.Server(k, k % 2, 1) for k in range(7)]
+    system = sl.System([0, 0], servers, [sl.Conflicts(nx.cycle_graph(7))])
+    assert sl.make_oracle(system, "circuit").solve([5, 1, 5, 2, 5, 3, 0], [1, 1]).value == 8
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "message"),
+    [
+        ("enumerate", {}, "'enumerate'"),
+        ("assignment", {}, "nested families"),
+        ("matching", {}, "at most two"),
+        ("circuit", {"max_gates": 100}, "use 'auto', or raise the limit"),
+        ("highs", {"timelimit": 1}, "did you mean 'time_limit'"),
+        ("pulp", {"solver": "nothing"}, "unknown PuLP solver"),
+    ],
+)
+def test_refusals_say_why(name, options, message):
+    with pytest.raises(sl.ModelError, match=message):
+        sl.make_oracle(DENSE, name, **options)
+
+
+@pytest.mark.parametrize(
+    ("system", "alpha"),
+    [
+        (systems.figure_1(), 1),
+        (SWITCH, 1 / 2),
+        (systems.pool(), 1 / 2),
+        (systems.edge_queues(nx.complete_graph(6)), 1 / 2),
+        (sl.conflict_graph(nx.star_graph(5), 0), 1 / 5),
+    ],
+)
+@pytest.mark.parametrize("name", ["greedy", "local-search", "rounding"])
+def test_ratios_from_theory(name, system, alpha):
+    assert sl.make_oracle(system, name).guarantee.alpha == alpha
+
+
+@pytest.mark.parametrize("name", ["highs", "cpsat", "pulp"])
+def test_a_time_limit_that_breaks_the_guarantee_is_reported(name):
+    weights = np.random.default_rng(0).uniform(0.9, 1, 90)
+    solution = sl.make_oracle(DENSE, name, time_limit=0.001).solve(weights)
+    assert not solution.guarantee_met
+    assert solution.bound > solution.value > 0 and DENSE.is_feasible(solution.schedule)
+
+
+@pytest.mark.parametrize("name", ["highs", "cpsat", "pulp"])
+def test_each_call_has_the_whole_time_limit(name):
+    oracle, rng = sl.make_oracle(systems.disk(30), name, time_limit=1), np.random.default_rng(0)
+    assert all(oracle.solve(rng.random(30)).guarantee_met for _ in range(150))
+
+
+@pytest.mark.parametrize("name", ["highs", "cpsat", "pulp", "circuit"])
+@pytest.mark.parametrize("scale", [1e-4, 1e-6])
+def test_knapsacks_with_small_weights(name, scale):
+    rng = random.Random(1)
+    for _ in range(5):
+        costs = [rng.randint(5, 40) for _ in range(20)]
+        weights = [(cost + rng.random()) * scale for cost in costs]
+        best = [0.0] * 151  # dynamic programming over the room used
+        for cost, weight in zip(costs, weights, strict=True):
+            best = [
+                max(v, best[room - cost] + weight) if room >= cost else v
+                for room, v in enumerate(best)
+            ]
+        system = sl.System(
+            [0] * 20,
+            [sl.Server(k, k, 1) for k in range(20)],
+            [sl.Budget(dict(enumerate(costs)), 150)],
+        )
+        assert sl.make_oracle(system, name).solve(weights).value == pytest.approx(best[-1], 1e-10)
+
+
+@pytest.mark.parametrize("name", ["highs", "cpsat", "pulp"])
+def test_a_predicate_too_large_to_list(name):
+    servers = [sl.Server(k, k, 1) for k in range(24)]
+    rule = sl.Predicate(
+        lambda chosen: not any({k, k + 1, k + 2} <= chosen for k in range(22)), range(24)
+    )
+    assert sl.make_oracle(sl.System([0] * 24, servers, [rule]), name).solve(1).value == 16
+
+
+def test_pulp_keeps_similar_names_apart():
+    system = sl.single_queue(0.1, {"a-b": 1, "a b": 1, "a_b": 1})
+    assert sl.make_oracle(system, "pulp").solve([1, 3, 2]).schedule == {"a b"}
+
+
+@pytest.mark.parametrize("order", [["cpsat", "highs", "pulp"], ["pulp", "highs", "cpsat"]])
+def test_solvers_share_a_process_print_nothing_and_leave_ctrl_c_alone(order):
+    script = f"""
+import os, signal, time, networkx as nx, schedlearn as sl
+system = sl.conflict_graph(nx.petersen_graph(), 0)
+assert [sl.make_oracle(system, name).solve(1).value for name in {order}] == [4, 4, 4]
+try:
+    os.kill(os.getpid(), signal.SIGINT)
+    time.sleep(20)
+except KeyboardInterrupt:
+    print("interrupted")
+"""
+    done = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True
+    )
+    assert done.stdout == "interrupted\n"
+
+
+def test_the_checker_catches_a_false_claim_and_passes_a_true_one():
+    def heaviest_one(alpha):
+        class One(sl.Oracle):
+            guarantee = sl.Guarantee(alpha)
+
+            def select(self, weights, caps):
+                return sorted(self.problem.candidates(weights, caps), key=lambda k: weights[k])[-1:]
+
+        return One
+
+    assert sl.check_oracle(SWITCH, heaviest_one(1 / 4)).passed
+    assert not sl.check_oracle(SWITCH, heaviest_one(1 / 2)).passed
+
+
+@pytest.mark.parametrize(
+    ("answer", "message"),
+    [
+        ([0, 0], "twice"),
+        ([99], "not a server's number"),
+        (None, "not server numbers"),
+        ([0, 1], "breaks 'input 0'"),
+    ],
+)
+def test_a_users_answers_are_checked(answer, message):
+    class Fixed(sl.Oracle):
+        def select(self, weights, caps):
+            return answer
+
+    with pytest.raises(sl.OracleError, match=message):
+        sl.make_oracle(SWITCH, Fixed).solve(1)
