@@ -15,9 +15,10 @@ from .measure import Row, fastest, require_equal, timed
 
 def _instances() -> Iterator[tuple[str, sl.System, peer_solvers.Cliques, int]]:
     graphs = {f"disk 100, seed {seed}": systems.disk_graph(100, seed) for seed in range(1, 6)}
-    graphs |= {f"disk {links}": systems.disk_graph(links) for links in (50, 200, 400)}
+    graphs |= {f"disk {links}": systems.disk_graph(links) for links in (50, 200, 400, 1000)}
     for name, graph in graphs.items():
-        yield name, systems.on_graph(graph), peer_solvers.graph_cliques(graph), 20
+        calls = 20 if len(graph) < 1000 else 6
+        yield name, systems.on_graph(graph), peer_solvers.graph_cliques(graph), calls
     for nodes, density in [(60, 0.5), (100, 0.15)]:
         graph = nx.gnp_random_graph(nodes, density, seed=1)
         yield (
@@ -60,7 +61,7 @@ def exact() -> Iterator[Row]:
             partial(_each, oracle.solve, calls * repeats),
             *(partial(_each, p, calls) for p in peers),
         ]
-        ours, cpsat, highs = (seconds / count for seconds in fastest(*works, rounds=2))
+        ours, cpsat, highs = (seconds / count for seconds in fastest(*works, rounds=3))
         yield {
             "system": name,
             "oracle": oracle.name,

@@ -36,6 +36,10 @@ def cpsat(cliques: Cliques, queue_of: Any) -> Argmax:
     for clique in cliques:
         model.add_at_most_one(columns[k] for k in clique)
     solver.parameters.num_workers = 1
+    if (
+        len(queue_of) > 500 and len(cliques) > 500
+    ):  # without the cliques in its LP, it takes minutes
+        solver.parameters.linearization_level = 2
 
     def argmax(weights: Any, backlog: Any) -> Any:
         gains = np.maximum(weights, 0) * (backlog[queue_of] > 0)

@@ -89,6 +89,8 @@ def from_node_link(data: Any) -> Any:
         as_name(node.get("id", k)) for k, node in enumerate(data["nodes"]) if isinstance(node, dict)
     ]
     listed = Names("node", ids)
+    if not isinstance(data.get("graph", {}), dict):
+        raise ModelError(f'"graph" must be a table of attributes, not {data["graph"]!r}')
     graph = _by_networkx("node-link JSON", lambda: nx.node_link_graph(data, edges=key))
     for node in graph:
         listed.index(node, key)

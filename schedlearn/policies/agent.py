@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from schedlearn_solvers.native import Query, Step, Struct, give_up, kernel
+from schedlearn_solvers.native import Query, Step, Struct, give_up, kernel, zeros
 from schedlearn_solvers.oracle import Oracle
 from schedlearn_solvers.vectors import Ints
 
@@ -50,8 +50,8 @@ class Setting:
         return Scene(
             backlog=self.backlog,
             queue_of=self.structure.problem.group_array,
-            query=Query(weights=np.zeros(size), caps=caps, chosen=np.zeros(size, np.int64)),
-            outcome=np.zeros(size, np.int64),
+            query=Query(weights=zeros(size), caps=caps, chosen=zeros(size, np.int64)),
+            outcome=zeros(size, np.int64),
         )
 
     def solver(self, scene: Scene) -> Step:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from schedlearn_solvers.native import scratch
+from schedlearn_solvers.native import scratch, zeros
 from schedlearn_solvers.oracle import Oracle
 from schedlearn_solvers.vectors import Floats, Ints
 
@@ -47,7 +47,8 @@ class Run:
         self.plan = plan
         self.phases = list(plan.phases)
         queues, servers = len(plan.initial), plan.system.problem.size
-        rates, backlog = plan.phases[0].rates, plan.initial.copy()
+        rates, backlog = plan.phases[0].rates, zeros(queues, np.int64)
+        backlog[:] = plan.initial
         routes = len(rates.route_server)
         self.arrival_rng = streams.generator(plan.seed, number, streams.ARRIVALS)
         rng = streams.generator(plan.seed, number, streams.POLICY)
@@ -67,15 +68,15 @@ class Run:
             learn=self.agent.learn,
             nature=Nature(
                 key=streams.service_key(plan.seed, number),
-                rate=np.zeros(servers),
+                rate=zeros(servers),
                 route_start=np.searchsorted(rates.route_server, np.arange(servers + 1)),
                 route_queue=rates.route_queue,
-                threshold=np.zeros(routes),
-                arrivals=np.zeros(self.block * queues, np.int64),
+                threshold=zeros(routes),
+                arrivals=zeros(self.block * queues, np.int64),
             ),
             ledger=_ledger(plan, routes),
             audit=_audit(plan, self.auditor),
-            moved=np.zeros(servers, np.int64),
+            moved=zeros(servers, np.int64),
         )
         self.step = advance.bind(self.world)
 
@@ -143,14 +144,14 @@ class Run:
 
 def _ledger(plan: Plan, routes: int) -> Ledger:
     return Ledger(
-        routed=np.zeros(routes, np.int64),
-        arrived=np.zeros_like(plan.initial),
-        queue_area=np.zeros(len(plan.initial)),
+        routed=zeros(routes, np.int64),
+        arrived=zeros(len(plan.initial), np.int64),
+        queue_area=zeros(len(plan.initial)),
         checkpoints=plan.checkpoints,
-        backlog_at=np.zeros(len(plan.checkpoints)),
-        area_at=np.zeros(len(plan.checkpoints)),
-        entered_at=np.zeros(len(plan.checkpoints)),
-        regret_at=np.zeros(len(plan.checkpoints)),
+        backlog_at=zeros(len(plan.checkpoints)),
+        area_at=zeros(len(plan.checkpoints)),
+        entered_at=zeros(len(plan.checkpoints)),
+        regret_at=zeros(len(plan.checkpoints)),
         entered=int(plan.initial.sum()),
         **scratch(plan.system.problem.size, "trials", "successes"),
     )

@@ -13,11 +13,11 @@ from .exact.circuit.oracle import MAX_SECONDS, MAX_STEPS, Circuit, Piece, compil
 from .exact.matching import Matching
 from .mip import general_solver
 from .native import Query, Step
-from .oracle import Answer, Guarantee, Oracle
+from .oracle import Answer, Guarantee, Oracle, Solution
 from .problem import Problem
 from .split import Split
 from .structure import normalise, parts
-from .vectors import Floats, Ints, number
+from .vectors import Floats, Ints, Vector, number
 
 #: The compilation that is worth trying before anyone has asked for a second answer.
 QUICK_STEPS = 1_000_000
@@ -128,6 +128,11 @@ class Auto(Oracle):
             oracle = general_solver(part, alpha=alpha, eta=eta, time_limit=seconds)
             oracle.reason = f"{why}, so it falls back to a MIP solver"
         return oracle
+
+    def solve(self, weights: Vector, backlog: Vector | None = None) -> Solution:
+        if self._is_provisional:
+            return super().solve(weights, backlog)
+        return self.chosen.solve(weights, backlog)
 
     def answer(self, weights: Floats, caps: Ints) -> Answer:
         if not self._is_provisional:

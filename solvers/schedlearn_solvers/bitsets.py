@@ -1,6 +1,10 @@
 """Sets of items as Python integers, and graphs as a list of such sets."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+
+#: Past this many edges, listing maximal cliques costs more than it saves.
+LISTED_EDGES = 100_000
 
 
 def mask_of(items: Iterable[int]) -> int:
@@ -53,3 +57,20 @@ def clique_cover(neighbours: Sequence[int]) -> list[tuple[int, ...]]:
             for member in cliques[-1]:
                 uncovered[member] &= ~clique
     return cliques
+
+
+def strong_cover(neighbours: Sequence[int]) -> list[tuple[int, ...]]:
+    """Every maximal clique if they are few, which gives a tighter LP; otherwise `clique_cover`.
+
+    >>> sun = neighbours_of(6, [(0, 3, 4), (1, 4, 5), (2, 3, 5)])
+    >>> set(strong_cover(sun)) - set(clique_cover(sun))
+    {(3, 4, 5)}
+    """
+    cover = clique_cover(neighbours)
+    if len(cover) < 3 or sum(mask.bit_count() for mask in neighbours) > 2 * LISTED_EDGES:
+        return cover
+    import networkx as nx
+
+    graph = nx.Graph({item: list(members(mask)) for item, mask in enumerate(neighbours) if mask})
+    every = list(islice(nx.find_cliques(graph), most := 2 * len(cover)))
+    return sorted(tuple(sorted(clique)) for clique in every) if len(every) < most else cover

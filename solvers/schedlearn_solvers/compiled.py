@@ -1,14 +1,20 @@
 """The base of the oracles whose search is a kernel."""
 
 import copy
+import math
 import threading
 from typing import Any, Self
 
+import numpy as np
+
 from .errors import OracleError
-from .native import GAVE_UP, Query, Step
-from .oracle import Answer, Oracle, total
+from .native import GAVE_UP, Query, Step, Struct, kernel, run
+from .oracle import Answer, Oracle, Solution, total
 from .problem import Problem
-from .vectors import Floats, Ints
+from .vectors import LARGEST_COUNT, Floats, Ints, Vector
+
+#: Weights below this cannot overflow when they are summed.
+_SAFE_WEIGHT = 1e290
 
 
 class CompiledOracle(Oracle):
@@ -25,21 +31,43 @@ class CompiledOracle(Oracle):
         """The answer to a call on which the kernel gave up."""
         raise OracleError(f"oracle {self.name!r} gave up")
 
+    def solve(self, weights: Vector, backlog: Vector | None = None) -> Solution:
+        # Checking arrays in NumPy takes longer than most searches, so the kernel does it. Any
+        # other input, and any that the kernel doubts, goes the long way and gets its message there.
+        call, step = self._bound()
+        query = call.query
+        caps = call.no_caps if backlog is None else backlog
+        if _is_like(weights, query.weights) and _is_like(caps, query.caps):
+            query.weights[:], query.caps[:] = weights, caps
+            if (count := step()) != GAVE_UP:
+                names = self.problem.items.names
+                schedule = frozenset([names[item] for item in query.chosen[:count].tolist()])
+                value = math.fsum(call.gains[:count].tolist())
+                return Solution(schedule, value, self.bound(value, query.weights, query.caps))
+        return super().solve(weights, backlog)
+
     def answer(self, weights: Floats, caps: Ints) -> Answer:
-        try:
-            query, step = self._local.bound
-        except AttributeError:
-            query = Query.sized(self.problem.size, len(self.problem.groups))
-            step = self.bind(query)
-            self._local.bound = query, step
-        query.weights[:] = weights
-        query.caps[:] = caps
-        count = step()
+        call, _ = self._bound()
+        call.query.weights[:], call.query.caps[:] = weights, caps
+        count = call.search()
         if count == GAVE_UP:
             return self.fallback(weights, caps)
-        items = query.chosen[:count].copy()
+        items = call.query.chosen[:count].copy()
         value = total(weights, items)
         return Answer(items, value, self.bound(value, weights, caps))
+
+    def _bound(self) -> tuple["_Call", Step]:
+        """This thread's scratch space, and the step that checks it and searches."""
+        try:
+            return self._local.bound
+        except AttributeError:
+            size, no_caps = self.problem.size, self.problem.no_caps()
+            query = Query.sized(size, len(no_caps))
+            call = _Call(
+                query=query, search=self.bind(query), gains=np.zeros(size), no_caps=no_caps
+            )
+            self._local.bound = call, _checked_search.bind(call)
+            return self._local.bound
 
     def fork(self) -> Self:
         return copy.copy(self)
@@ -49,3 +77,29 @@ class CompiledOracle(Oracle):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _local=threading.local())
+
+
+def _is_like(given: Any, array: Any) -> bool:
+    return type(given) is np.ndarray and given.dtype == array.dtype and given.shape == array.shape
+
+
+class _Call(Struct):
+    """A call from Python. `gains` receives the weights of the chosen items."""
+
+    query: Query
+    search: Step
+    gains: Floats
+    no_caps: Ints
+
+
+@kernel
+def _checked_search(call: _Call) -> int:
+    query, is_sound = call.query, True
+    for item in range(len(query.weights)):
+        is_sound &= abs(query.weights[item]) < _SAFE_WEIGHT
+    for group in range(len(query.caps)):
+        is_sound &= (query.caps[group] >= 0) & (query.caps[group] <= LARGEST_COUNT)
+    count = run(call.search) if is_sound else GAVE_UP
+    for place in range(count):
+        call.gains[place] = query.weights[query.chosen[place]]
+    return count

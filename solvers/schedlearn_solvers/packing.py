@@ -1,6 +1,6 @@
 """Builds a feasible set one item at a time, in Python, under every kind of rule."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable
 
 import numpy as np
@@ -18,16 +18,18 @@ def heaviest_first(problem: Problem, weights: Floats, caps: Ints) -> list[int]:
 def pack(problem: Problem, order: Iterable[int], caps: Ints) -> list[int]:
     """Go through the items, and keep each that still fits."""
     shares: dict[int, list[int]] = defaultdict(list)
-    used: Counter[int] = Counter()
+    full: set[int] = set()  # the cliques that have their item
     room, rules = caps.tolist(), problem.rules
     chosen = []
     for item in dict.fromkeys(order):
-        group, positions = problem.group_of[item], problem.rules_of[item]
-        if used[group] < room[group] and all(
-            rules[position].allows([*shares[position], item]) for position in positions
-        ):
+        group, cliques = problem.group_of[item], problem.cliques_of[item]
+        if not (room[group] > 0 and full.isdisjoint(cliques)):
+            continue
+        others = [position for position in problem.rules_of[item] if position not in cliques]
+        if all(rules[position].allows([*shares[position], item]) for position in others):
             chosen.append(item)
-            used[group] += 1
-            for position in positions:
+            room[group] -= 1
+            full |= cliques
+            for position in others:
                 shares[position].append(item)
     return chosen

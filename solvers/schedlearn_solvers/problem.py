@@ -71,6 +71,12 @@ class Problem:
         return tuple(map(tuple, found))
 
     @cached_property
+    def cliques_of(self) -> tuple[frozenset[int], ...]:
+        """The part of `rules_of` that is rows which allow one item."""
+        cliques = {k for k, r in enumerate(self.rules) if isinstance(r, Row) and r.is_clique}
+        return tuple(frozenset(cliques.intersection(each)) for each in self.rules_of)
+
+    @cached_property
     def group_array(self) -> Ints:
         """`group_of` as an array."""
         return np.array(self.group_of, np.int64)

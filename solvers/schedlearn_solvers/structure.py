@@ -7,7 +7,7 @@ from collections.abc import Hashable, Iterable, Iterator, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
-from .bitsets import clique_cover, mask_of, neighbours_of
+from .bitsets import clique_cover, mask_of, neighbours_of, strong_cover
 from .problem import Problem
 from .rules import Choice, Row, Rule, Test
 
@@ -41,10 +41,14 @@ def normalise(problem: Problem) -> Problem:
     return problem.with_rules([*_outermost(cliques), *others, *bar])
 
 
-def tighten(problem: Problem) -> Problem:
-    """`normalise`, with all pairwise conflicts gathered afresh into maximal cliques."""
+def tighten(problem: Problem, for_lp: bool = False) -> Problem:
+    """`normalise`, with all pairwise conflicts gathered afresh into maximal cliques.
+
+    With `for_lp`, it adds cliques that exclude no more sets but do exclude fractional points.
+    """
     cliques, others = split_cliques(normalise(problem).rules)
-    cover = clique_cover(neighbours_of(problem.size, (row.items for row in cliques)))
+    neighbours = neighbours_of(problem.size, (row.items for row in cliques))
+    cover = strong_cover(neighbours) if for_lp else clique_cover(neighbours)
     return problem.with_rules([*(Row.at_most(1, each, "conflicts") for each in cover), *others])
 
 

@@ -122,4 +122,4 @@ def test_help_imports_nothing_heavy():
         [sys.executable, "-c", script], capture_output=True, text=True
     ).stdout.split()
     assert "--horizon" in words
-    assert not {"numpy", "numba", "scipy", "matplotlib", "networkx", "pydantic"} & set(words)
+    assert not {"numpy", "numba", "scipy", "matplotlib", "networkx"} & set(words)

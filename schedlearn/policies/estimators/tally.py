@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from schedlearn_solvers.native import Struct, inline, kernel, scratch
+from schedlearn_solvers.native import Struct, inline, kernel, scratch, zeros
 from schedlearn_solvers.vectors import Floats, Ints
 
 from ...model.counts import Counts
@@ -46,16 +46,18 @@ class Tally(Struct):
 def new_tally(scene: Scene, route_room: int | None) -> Tally:
     """An empty tally. With no `route_room`, it ignores where jobs go."""
     servers, room = len(scene.queue_of), route_room or 0
+    mean = zeros(servers)
+    mean[:] = 1
     return Tally(
         scene=scene,
-        trials=np.zeros(servers),
-        successes=np.zeros(servers),
-        mean=np.ones(servers),
-        spread=np.zeros(servers),
-        rate=np.zeros(servers),
+        trials=zeros(servers),
+        successes=zeros(servers),
+        mean=mean,
+        spread=zeros(servers),
+        rate=zeros(servers),
         first_route=np.full(servers, NO_ROUTE, np.int64),
-        routed=np.zeros(room),
-        route_rate=np.zeros(room),
+        routed=zeros(room),
+        route_rate=zeros(room),
         learns_routes=route_room is not None,
         **scratch(room, "route_server", "route_queue", "next_route"),
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..bitsets import members
 from ..errors import Unsuitable
-from ..mip import general_solver
+from ..mip import backup_solver
 from ..oracle import Answer, Guarantee, Oracle, total
 from ..problem import Problem
 from ..rules import Row
@@ -54,7 +54,7 @@ class Matching(Oracle):
             elif each.limit < len(each.items):
                 return False
             else:
-                self.backup = self.backup or general_solver(self.problem)
+                self.backup = self.backup or backup_solver(self.problem)
         return True
 
     def answer(self, weights: Floats, caps: Ints) -> Answer:
@@ -103,6 +103,13 @@ class Matching(Oracle):
         twin = copy.copy(self)
         twin.backup = self.backup and self.backup.fork()
         return twin
+
+    def memory(self) -> Any:
+        return self.backup and self.backup.memory()
+
+    def recall(self, memory: Any) -> None:
+        if self.backup:
+            self.backup.recall(memory)
 
 
 def _as_line_graph(plain: Problem) -> Problem:

@@ -36,7 +36,7 @@ class LinearModel:
     """
 
     def __init__(self, problem: Problem) -> None:
-        self.problem = problem = tighten(problem)
+        self.problem = problem = tighten(problem, for_lp=True)
         self.capped = binding_groups(problem)
         members = (problem.members[group] for group in self.capped)
         self.rows = [Inequality.at_most(len(each), each) for each in members]

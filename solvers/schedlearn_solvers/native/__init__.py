@@ -22,7 +22,7 @@ here, nor a field named ``view``. Set ``NUMBA_BOUNDSCHECK=1`` to have every inde
 from .kernels import Step, inline, kernel, run
 from .query import GAVE_UP, Query, give_up, packed
 from .sorting import sort_descending
-from .structs import Struct, scratch
+from .structs import Struct, scratch, zeros
 
 __all__ = [
     "GAVE_UP",
@@ -36,4 +36,5 @@ __all__ = [
     "run",
     "scratch",
     "sort_descending",
+    "zeros",
 ]

@@ -16,6 +16,8 @@ GENERATOR_POINTERS = {
     "fnptr_next_uint32": "next_uint32",
     "fnptr_next_double": "next_double",
 }
+#: Words left unused on each side of a kernel's state, so that no two threads share a cache line.
+PADDING = 16
 
 
 class Field(NamedTuple):
@@ -54,10 +56,10 @@ class Struct:
         values = self._defaults | values
         if values.keys() != self.fields.keys():
             raise TypeError(f"{type(self).__name__} takes the fields {list(self.fields)}")
-        block = (ctypes.c_int64 * max(self._length, 1))()
+        block = zeros(max(self._length, 1), np.int64)
         raw = memoryview(block).cast("B")
         words = raw.cast("q")
-        vars(self).update(_words=words, _reals=raw.cast("d"), _address=ctypes.addressof(block))
+        vars(self).update(_words=words, _reals=raw.cast("d"), _address=block.ctypes.data)
         for name, (kind, offset) in self.fields.items():
             if kind in (int, float):
                 setattr(self, name, values[name])
@@ -80,9 +82,14 @@ def address_of(struct: Struct) -> int:
     return vars(struct)["_address"]
 
 
+def zeros(length: int, dtype: type = np.float64) -> Any:
+    """An array that a kernel can write without slowing another thread's."""
+    return np.zeros(length + 2 * PADDING, dtype)[PADDING:-PADDING]
+
+
 def scratch(length: int, *names: str) -> dict[str, Any]:
     """A fresh array of whole zeros for each of these fields."""
-    return {name: np.zeros(length, np.int64) for name in names}
+    return {name: zeros(length, np.int64) for name in names}
 
 
 def _number(kind: type, offset: int) -> property:

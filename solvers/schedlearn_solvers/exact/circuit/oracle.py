@@ -8,7 +8,7 @@ import numpy as np
 
 from ...compiled import CompiledOracle
 from ...errors import Unsuitable
-from ...mip import general_solver
+from ...mip import backup_solver
 from ...native import Query, Step, packed
 from ...oracle import Answer, Guarantee
 from ...problem import Problem
@@ -105,7 +105,7 @@ class Circuit(CompiledOracle):
             self._arrays[wire] = np.concatenate([np.zeros(0, np.int64), *wires])
         self.gates = len(self._arrays["skip"])
         self.reason = f"the schedules compile into a circuit of {self.gates:,} gates"
-        self.backup = general_solver(problem) if any(p.is_capped for p in pieces) else None
+        self.backup = backup_solver(problem) if any(p.is_capped for p in pieces) else None
         if self.backup:
             self.reason += (
                 f"; backlog caps are met by branching, or by {self.backup.name!r} if hard"
