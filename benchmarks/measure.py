@@ -19,7 +19,7 @@ def timed(work: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[An
     return value, time.perf_counter() - began
 
 
-def fastest(*works: Callable[[], Any], rounds: int = 3) -> list[float]:
+def fastest(*works: Callable[[], Any], rounds: int = 5) -> list[float]:
     """The least seconds that each takes. They take turns, so that all meet the same noise."""
     times = [[timed(work)[1] for work in works] for _ in range(rounds)]
     return [min(column) for column in zip(*times, strict=True)]

@@ -18,6 +18,8 @@ FIRST = sl.MaxWeight(sl.UCB(ties="first"))
 #: The periods for which a network's peer is held to the library's decisions, at each end of the
 #: warm-up that brings it to a typical state.
 CHECKED, WARM_UP = 150, 20_000
+#: The arrival rate that fills the 100-link graph, by `max_load`.
+DISK_CAPACITY = 0.0816
 
 
 def _ours(system: sl.System, policy: Any, horizon: int, **options: Any) -> sl.SimulationResult:
@@ -64,10 +66,10 @@ def _pool() -> tuple[sl.System, str, Any]:
     return pool(), "mw-ucb", partial(peer_solvers.pool_assignment, 10, 10)
 
 
-def _disk() -> tuple[sl.System, str, Any]:
+def _disk(load: float) -> tuple[sl.System, str, Any]:
     graph = systems.disk_graph(100)
     solver = partial(peer_solvers.cpsat, peer_solvers.graph_cliques(graph), np.arange(100))
-    return systems.on_graph(graph, 0.06), "mw-ucb", solver
+    return systems.on_graph(graph, load * DISK_CAPACITY), "mw-ucb", solver
 
 
 def _abilene() -> tuple[sl.System, str, Any]:
@@ -76,7 +78,12 @@ def _abilene() -> tuple[sl.System, str, Any]:
     return system, "bp-ucb", partial(peer_solvers.cpsat, cliques, system.problem.group_array)
 
 
-_NETWORKS = {"10×10 pool": _pool, "100-link disk graph": _disk, "node-exclusive Abilene": _abilene}
+_NETWORKS = {
+    "10×10 pool": _pool,
+    "disk 100, 75% load": partial(_disk, 0.75),
+    "disk 100, 95% load": partial(_disk, 0.95),
+    "node-exclusive Abilene": _abilene,
+}
 
 
 def _library_alone(name: str, horizon: int) -> None:
@@ -98,7 +105,8 @@ def against_peers() -> Iterator[Row]:
     for name, peer, horizon, periods, target in [
         ("Figure 1", "NumPy", 20_000_000, 100_000, 150),
         ("10×10 pool", "NumPy, linear_sum_assignment", 1_000_000, 20_000, 15),
-        ("100-link disk graph", "CP-SAT, reused", 1_000_000, 200, 1000),
+        ("disk 100, 75% load", "CP-SAT, reused", 1_000_000, 500, 1000),
+        ("disk 100, 95% load", "CP-SAT, reused", 1_000_000, 500, 1000),
         ("node-exclusive Abilene", "CP-SAT, reused", 1_000_000, 200, 300),
     ]:
         run = _network(name, periods) if name in _NETWORKS else _single(numpy_ucb, periods)

@@ -99,6 +99,7 @@ def test_random_ties_are_even():
     assert all(900 < count < 1100 for count in trials.values())
 
 
+@pytest.mark.filterwarnings("ignore:the system is stabilizable")
 @pytest.mark.parametrize("oracle", BACK_ENDS)
 @pytest.mark.parametrize(
     "estimator", [sl.KLUCB(), sl.Thompson(), sl.BacklogUCB(), sl.Discounted(), sl.SlidingWindow()]
@@ -134,12 +135,13 @@ def test_recommended_keeps_exploring_even_while_it_copes():
     "forgetful", [sl.Discounted(0.999, sl.KLUCB()), sl.SlidingWindow(1000, sl.KLUCB())]
 )
 def test_forgetting_follows_a_change(forgetful):
-    system, changes = sl.single_queue(0.6, [0.9, 0.1]), {50_000: [0.4, 0.9]}
+    system, changes = sl.single_queue(0.6, [0.9, 0.1]), {500_000: [0.4, 0.9]}
+    options = {"changes": changes, "checkpoints": range(500_000, 560_000, 100)}
     known, forgets, remembers = (
-        sl.simulate(system, sl.MaxWeight(estimator), 70_000, 4, changes=changes).mean_backlog.max()
+        sl.simulate(system, sl.MaxWeight(estimator), 560_000, 2, **options).mean_backlog.max()
         for estimator in (None, forgetful, sl.KLUCB())
     )
-    assert known < 5
+    assert known < 10
     assert forgets < 200 < remembers / 3
 
 

@@ -10,6 +10,7 @@ import pytest
 
 import schedlearn as sl
 from schedlearn_solvers.exact.circuit import oracle as circuit
+from schedlearn_solvers.mip import general_solver
 from tests import systems
 
 SWITCH = sl.switch(np.full((4, 4), 0.1))
@@ -191,3 +192,29 @@ def test_a_users_answers_are_checked(answer, message):
 
     with pytest.raises(sl.OracleError, match=message):
         sl.make_oracle(SWITCH, Fixed).solve(1)
+
+
+@pytest.mark.parametrize(
+    ("weights", "backlog", "message"),
+    [
+        ([1, np.nan], [1, 1], "weight of server 1 must be finite"),
+        ([np.inf, 1], [1, 1], "weight of server 0 must be finite"),
+        ([1e308, 1e308], [1, 1], "sum overflows"),
+        ([1, 1], [1, -1], "backlog of queue 1 must be at least 0"),
+        ([1, 1, 1], [1, 1], "expected 2 values"),
+    ],
+)
+@pytest.mark.parametrize("name", ["auto", "circuit", "greedy"])
+def test_arrays_are_checked_as_lists_are(name, weights, backlog, message):
+    oracle = sl.make_oracle(sl.conflict_graph(nx.empty_graph(2), 0), name)
+    with pytest.raises(sl.ModelError, match=message):
+        oracle.solve(np.array(weights, float), np.array(backlog))
+
+
+@pytest.mark.parametrize(
+    ("graph", "solver"),
+    [(nx.gnp_random_graph(100, 0.15, 1), "cpsat"), (nx.grid_2d_graph(9, 9), "highs")],
+)
+def test_the_fallback_goes_by_the_strength_of_the_lp(graph, solver):
+    """A bipartite graph's relaxation is whole, and a dense random graph's is far from it."""
+    assert general_solver(sl.conflict_graph(graph, 0).problem).name == solver

@@ -22,20 +22,21 @@ class BacklogUCB(Index):
     """Explores little while a queue is short, and more as it grows.
 
     A short queue shows that the servers in use are good enough, and a long one that they may not
-    be. The rate is the mean of a Beta(2, 2) posterior plus ``sqrt(2 * width)`` of its standard
-    deviations, where ``width = min(ln t, budget * ln t + urgency * backlog)``. The width grows
-    without bound, so no server is given up for good. A route's share is lowered likewise.
+    be. The rate is Wilson's upper limit around the mean of a Beta(2, 2) posterior, at
+    ``sqrt(2 * width)`` standard deviations, where
+    ``width = min(ln t, budget * ln t + urgency * backlog)``. The width grows without bound, so no
+    server is given up for good. A route's share is lowered by as many standard deviations.
 
     This is the estimator of the "recommended" policy. No theorem covers it.
 
     Examples
     --------
     >>> BacklogUCB()
-    BacklogUCB(ties='mean', prior=None, budget=0.02, urgency=0.05)
+    BacklogUCB(ties='mean', prior=None, budget=0.02, urgency=0.065)
     """
 
     budget: float = 0.02
-    urgency: float = 0.05
+    urgency: float = 0.065
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -68,8 +69,11 @@ def _bounds(widths: _Widths) -> int:
     for server in range(len(tally.rate)):
         count = tally.trials[server] + 2 * _START
         mean = (tally.successes[server] + _START) / count
-        deviation = math.sqrt(mean * (1 - mean) / (count + 1))
-        tally.rate[server] = min(1.0, mean + reach[scene.queue_of[server]] * deviation)
+        # Wilson's limit takes the deviation at the limit. Taken at the mean, it is so small after
+        # a bad start that a good server would be left idle while the queue grows.
+        pull = reach[scene.queue_of[server]] ** 2 / (count + 1)
+        rise = math.sqrt(pull * (mean * (1 - mean) + pull / 4))
+        tally.rate[server] = min(1.0, (mean + pull / 2 + rise) / (1 + pull))
     for route in range(tally.routes):
         server = tally.route_server[route]
         finished = tally.successes[server]
