@@ -166,4 +166,4 @@ class Auto(Oracle):
 def _beats_greedy(exact: Oracle) -> bool:
     if isinstance(exact, Circuit):
         return exact.backup is None and exact.gates <= GATES_AN_ITEM * exact.problem.size
-    return isinstance(exact, Assignment) and exact.is_pick_one
+    return isinstance(exact, Assignment)  # it sorts nothing, and seldom needs a long path

@@ -42,8 +42,11 @@ def test_a_hard_part_falls_back_alone_and_says_so():
 
 
 def test_auto_is_approximate_only_when_allowed():
-    assert sl.make_oracle(SWITCH, alpha=0.5).name == "greedy"
-    assert sl.make_oracle(SWITCH, alpha=0.6).guarantee.is_exact
+    edges = {edge: edge for edge in nx.complete_graph(14).edges}
+    pairs = sl.System(dict.fromkeys(edges, 0), map(sl.Server, edges, edges), [sl.Matching(edges)])
+    assert sl.make_oracle(pairs, alpha=0.5).name == "greedy"
+    assert sl.make_oracle(pairs, alpha=0.6).guarantee.is_exact
+    assert sl.make_oracle(SWITCH, alpha=0.5).name == "assignment"  # exact, and no slower
     with pytest.raises(sl.ModelError, match="can prove only"):
         sl.make_oracle(SWITCH, "greedy", alpha=0.6)
 

@@ -4,6 +4,7 @@ import pickle
 import random
 
 import cloudpickle
+import numpy as np
 import pulp
 import pytest
 from hypothesis import given
@@ -32,6 +33,9 @@ def hold_to_brute_force(seed, name, family, **options):
         assert solution.value >= oracle.guarantee.alpha * least - oracle.guarantee.eta
         assert solution.bound >= max(least, solution.value)
         assert solution.guarantee_met
+        if name not in ("highs", "cpsat", "pulp"):  # arrays take a shorter way
+            caps = backlog if backlog is None else case.system.problem.groups.counts(backlog, "")
+            assert oracle.solve(np.array(weights, float), caps) == solution
     return oracle
 
 

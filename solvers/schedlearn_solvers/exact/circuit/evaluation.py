@@ -78,7 +78,7 @@ def evaluate(c: Circuits) -> int:
     """Answer the query, or give up once the search for caps has used up its patience."""
     query = c.query
     for entry in range(len(c.item)):
-        c.gain[entry] = query.weights[c.item[entry]] if query.caps[c.group[entry]] > 0 else 0.0
+        c.gain[entry] = query.weights[c.item[entry]] * (query.caps[c.group[entry]] > 0)
     c.effort = count = 0
     for part in range(len(c.root)):
         if c.is_capped[part]:
@@ -96,7 +96,13 @@ def evaluate(c: Circuits) -> int:
 @inline
 def _upward(c: Circuits, part: int, is_capped: bool) -> float:
     value, slot = c.value, 1
-    for source in range(c.input_start[part], c.input_start[part + 1]):
+    begin, end = c.input_start[part], c.input_start[part + 1]
+    if not is_capped and c.entry_start[end] - c.entry_start[begin] == end - begin:  # no twins
+        for entry in range(c.entry_start[begin], c.entry_start[end]):
+            c.winner[slot], value[slot] = entry, c.gain[entry] if c.gain[entry] > 0 else 0.0
+            slot += 1
+        begin = end
+    for source in range(begin, end):
         winner, heaviest = _NONE, 0.0
         for entry in range(c.entry_start[source], c.entry_start[source + 1]):
             if c.gain[entry] > heaviest and (not is_capped or _is_open(c, entry)):
