@@ -25,7 +25,7 @@ def _instances() -> Iterator[tuple[str, sl.System, peer_solvers.Cliques, int]]:
             f"G({nodes}, {density})",
             systems.on_graph(graph),
             peer_solvers.graph_cliques(graph),
-            4,
+            8,
         )
     abilene = systems.sndlib("abilene", "node-exclusive")
     yield "node-exclusive Abilene, caps", abilene, peer_solvers.node_cliques(abilene.servers), 20

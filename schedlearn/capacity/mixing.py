@@ -65,7 +65,10 @@ class Timetable(NamedTuple):
         oracle, caps = prepare(problem, "assignment"), problem.no_caps()
         rows = polytope.rows[:, links]
         for chosen, duration in peel(
-            rows, polytope.limits, shares[links], lambda weights: oracle.answer(weights, caps).items
+            rows,
+            polytope.limits,
+            shares[links],
+            lambda weights: oracle._answer(weights, caps).items,
         ):
             yield links[chosen].tolist(), duration
 

@@ -127,4 +127,4 @@ def _value_under(
     measure: str, rates: TrueRates, alpha: float, seconds: float, problem: Problem
 ) -> float:
     deadline = time.monotonic() + seconds
-    return bracket(measure, Program(problem, rates, alpha, "auto"), rates, deadline).lower
+    return float(bracket(measure, Program(problem, rates, alpha, "auto"), rates, deadline).lower)

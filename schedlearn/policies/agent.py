@@ -56,7 +56,7 @@ class Setting:
 
     def solver(self, scene: Scene) -> Step:
         """The oracle as a step on this scene."""
-        return self.oracle.bind(scene.query) or give_up.bind(scene.query)
+        return self.oracle._bind(scene.query) or give_up.bind(scene.query)
 
 
 @kernel
@@ -83,7 +83,7 @@ class Agent:
 
     def take_over(self) -> None:
         """Put the oracle's answer to the weights that `decide` left into the scene."""
-        answer = self.oracle.answer(self.scene.query.weights, self.scene.query.caps)
+        answer = self.oracle._answer(self.scene.query.weights, self.scene.query.caps)
         self.guarantee_misses += not answer.guarantee_met
         self.adopt(answer.items)
 

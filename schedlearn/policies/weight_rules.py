@@ -116,7 +116,7 @@ def _is_plain(setting: Setting, scene: Scene) -> bool:
     return (
         is_single_queue(setting.structure)
         and oracle.guarantee.is_exact
-        and bool(oracle.bind(scene.query))
+        and bool(oracle._bind(scene.query))
     )
 
 

@@ -134,13 +134,13 @@ class Auto(Oracle):
             return super().solve(weights, backlog)
         return self.chosen.solve(weights, backlog)
 
-    def answer(self, weights: Floats, caps: Ints) -> Answer:
+    def _answer(self, weights: Floats, caps: Ints) -> Answer:
         if not self._is_provisional:
-            return self.chosen.answer(weights, caps)
+            return self.chosen._answer(weights, caps)
         if self._spent > RENT_SECONDS and self._time_limit is None:
             self.settle()
         began = time.monotonic()
-        answer = self.chosen.answer(weights, caps)
+        answer = self.chosen._answer(weights, caps)
         self._spent += time.monotonic() - began
         return answer
 
@@ -148,8 +148,8 @@ class Auto(Oracle):
         if self._is_provisional:
             self._choose(MAX_STEPS)
 
-    def bind(self, query: Query) -> Step | None:
-        return self.chosen.bind(query)
+    def _bind(self, query: Query) -> Step | None:
+        return self.chosen._bind(query)
 
     def fork(self) -> Self:
         twin = copy.copy(self)

@@ -65,10 +65,10 @@ def check(oracle: Oracle, exact: Oracle, trials: int, seed: int) -> OracleCheck:
     alpha, eta = oracle.guarantee.alpha, oracle.guarantee.eta
     failures, worst = [], 1.0
     for weights, caps in _calls(oracle, trials, seed):
-        optimum = exact.answer(weights, caps).value
+        optimum = exact._answer(weights, caps).value
         try:
-            answer = oracle.answer(weights, caps)
-            oracle.checked(answer.items.tolist(), weights, caps)
+            answer = oracle._answer(weights, caps)
+            oracle._checked(answer.items.tolist(), weights, caps)
         except OracleError as error:
             message = str(error)
         else:

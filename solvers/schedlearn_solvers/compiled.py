@@ -3,9 +3,10 @@
 import copy
 import math
 import threading
-from typing import Any, Self
+from typing import Any, Self, TypeGuard
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .errors import OracleError
 from .native import GAVE_UP, Query, Step, Struct, kernel, run
@@ -18,13 +19,13 @@ _SAFE_WEIGHT = 1e290
 
 
 class CompiledOracle(Oracle):
-    """Subclasses build their fixed arrays in `prepare`, and their scratch space in `bind`."""
+    """Subclasses build their fixed arrays in `prepare`, and their scratch space in `_bind`."""
 
     def __init__(self, problem: Problem) -> None:
         self._local = threading.local()
         super().__init__(problem)
 
-    def bind(self, query: Query) -> Step:
+    def _bind(self, query: Query) -> Step:
         raise NotImplementedError
 
     def fallback(self, weights: Floats, caps: Ints) -> Answer:
@@ -34,7 +35,7 @@ class CompiledOracle(Oracle):
     def solve(self, weights: Vector, backlog: Vector | None = None) -> Solution:
         # Checking arrays in NumPy takes longer than most searches, so the kernel does it. Any
         # other input, and any that the kernel doubts, goes the long way and gets its message there.
-        call, step = self._bound()
+        call, step = self._scratch()
         query = call.query
         caps = call.no_caps if backlog is None else backlog
         if _is_like(weights, query.weights) and _is_like(caps, query.caps):
@@ -43,20 +44,22 @@ class CompiledOracle(Oracle):
                 names = self.problem.items.names
                 schedule = frozenset([names[item] for item in query.chosen[:count].tolist()])
                 value = math.fsum(call.gains[:count].tolist())
-                return Solution(schedule, value, self.bound(value, query.weights, query.caps))
+                return Solution(
+                    schedule, value, self._upper_bound(value, query.weights, query.caps)
+                )
         return super().solve(weights, backlog)
 
-    def answer(self, weights: Floats, caps: Ints) -> Answer:
-        call, _ = self._bound()
+    def _answer(self, weights: Floats, caps: Ints) -> Answer:
+        call, _ = self._scratch()
         call.query.weights[:], call.query.caps[:] = weights, caps
         count = call.search()
         if count == GAVE_UP:
             return self.fallback(weights, caps)
         items = call.query.chosen[:count].copy()
         value = total(weights, items)
-        return Answer(items, value, self.bound(value, weights, caps))
+        return Answer(items, value, self._upper_bound(value, weights, caps))
 
-    def _bound(self) -> tuple["_Call", Step]:
+    def _scratch(self) -> tuple["_Call", Step]:
         """This thread's scratch space, and the step that checks it and searches."""
         try:
             return self._local.bound
@@ -64,7 +67,7 @@ class CompiledOracle(Oracle):
             size, no_caps = self.problem.size, self.problem.no_caps()
             query = Query.sized(size, len(no_caps))
             call = _Call(
-                query=query, search=self.bind(query), gains=np.zeros(size), no_caps=no_caps
+                query=query, search=self._bind(query), gains=np.zeros(size), no_caps=no_caps
             )
             self._local.bound = call, _checked_search.bind(call)
             return self._local.bound
@@ -79,7 +82,7 @@ class CompiledOracle(Oracle):
         vars(self).update(state, _local=threading.local())
 
 
-def _is_like(given: Any, array: Any) -> bool:
+def _is_like(given: Any, array: Any) -> TypeGuard[NDArray[Any]]:
     return type(given) is np.ndarray and given.dtype == array.dtype and given.shape == array.shape
 
 

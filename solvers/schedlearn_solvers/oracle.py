@@ -129,9 +129,9 @@ class Oracle:
         caps : array of int
             The most servers that each queue may use.
         """
-        if type(self).answer is Oracle.answer:
+        if type(self)._answer is Oracle._answer:
             raise OracleError(f"oracle {self.name!r} must define select(weights, caps)")
-        return self.answer(weights, caps).items.tolist()
+        return self._answer(weights, caps).items.tolist()
 
     def solve(self, weights: Vector, backlog: Vector | None = None) -> Solution:
         """The heaviest schedule that uses at most `backlog` servers of each queue.
@@ -140,18 +140,18 @@ class Oracle:
         """
         problem = self.problem
         caps = problem.no_caps() if backlog is None else problem.groups.counts(backlog, "backlog")
-        answer = self.answer(problem.items.floats(weights, "weight"), caps)
+        answer = self._answer(problem.items.floats(weights, "weight"), caps)
         names: tuple[Hashable, ...] = problem.items.names
         schedule = frozenset([names[item] for item in answer.items.tolist()])
         return Solution(schedule, answer.value, answer.bound, answer.guarantee_met)
 
-    def answer(self, weights: Floats, caps: Ints) -> Answer:
+    def _answer(self, weights: Floats, caps: Ints) -> Answer:
         """`solve` on arrays. The built-in back ends override this in place of `select`."""
-        items = self.checked(self.select(weights.copy(), caps.copy()), weights, caps)
+        items = self._checked(self.select(weights.copy(), caps.copy()), weights, caps)
         value = total(weights, items)
-        return Answer(items, value, self.bound(value, weights, caps))
+        return Answer(items, value, self._upper_bound(value, weights, caps))
 
-    def bound(self, value: float, weights: Floats, caps: Ints) -> float:
+    def _upper_bound(self, value: float, weights: Floats, caps: Ints) -> float:
         """An upper bound on the optimum, given that this oracle's answer weighs `value`."""
         if self.guarantee.is_exact:
             return value
@@ -159,7 +159,7 @@ class Oracle:
         alpha, eta = self.guarantee.alpha, self.guarantee.eta
         return min(everything, (value + eta) / alpha) if alpha else everything
 
-    def checked(self, chosen: Iterable[int], weights: Floats, caps: Ints) -> Ints:
+    def _checked(self, chosen: Iterable[int], weights: Floats, caps: Ints) -> Ints:
         """The chosen items of positive weight, in order, once they are known to be feasible."""
         problem = self.problem
         if not isinstance(chosen, Iterable):
@@ -184,7 +184,7 @@ class Oracle:
                 rule.check_subsets(share)
         return np.array([item for item in items if weights[item] > 0], np.int64)
 
-    def bind(self, query: "Query") -> "Step | None":
+    def _bind(self, query: "Query") -> "Step | None":
         """A compiled step that answers `query`, or None if this oracle runs in Python."""
         return None
 

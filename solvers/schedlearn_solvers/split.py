@@ -27,20 +27,20 @@ class Split(Oracle):
         promises = [oracle.guarantee for oracle in oracles]
         self.guarantee = Guarantee(min(g.alpha for g in promises), sum(g.eta for g in promises))
 
-    def answer(self, weights: Floats, caps: Ints) -> Answer:
-        answers = [(items, oracle.answer(weights[items], caps)) for items, oracle in self.shares]
+    def _answer(self, weights: Floats, caps: Ints) -> Answer:
+        answers = [(items, oracle._answer(weights[items], caps)) for items, oracle in self.shares]
         chosen = np.concatenate([items[answer.items] for items, answer in answers])
         value = total(weights, chosen)
         bound = value + sum(answer.bound - answer.value for _, answer in answers)
         return Answer(chosen, value, bound, all(answer.guarantee_met for _, answer in answers))
 
-    def bind(self, query: Query) -> Step | None:
+    def _bind(self, query: Query) -> Step | None:
         step = _nothing.bind(query)
         for items, oracle in self.shares:
             inner = Query(
                 weights=np.zeros(len(items)), caps=query.caps, chosen=np.zeros_like(items)
             )
-            solve = oracle.bind(inner)
+            solve = oracle._bind(inner)
             if solve is None:
                 return None
             step = _append.bind(

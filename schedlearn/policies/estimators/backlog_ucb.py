@@ -3,9 +3,7 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
-from schedlearn_solvers.native import Step, Struct, kernel
+from schedlearn_solvers.native import Step, Struct, kernel, zeros
 from schedlearn_solvers.vectors import Floats, number
 
 from ...model.frozen import assign
@@ -44,7 +42,7 @@ class BacklogUCB(Index):
         assign(self, urgency=number(self.urgency, "urgency", 0))
 
     def _estimate(self, tally: Tally, setting: Setting) -> Step:
-        reach = np.zeros(len(setting.backlog))
+        reach = zeros(len(setting.backlog))
         return _bounds.bind(
             _Widths(tally=tally, budget=self.budget, urgency=self.urgency, reach=reach)
         )

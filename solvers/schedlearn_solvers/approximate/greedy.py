@@ -29,7 +29,7 @@ class Greedy(CompiledOracle):
         # A predicate too large to list can be asked only from Python.
         self.layout = None if plain.tests else Layout(plain)
 
-    def bind(self, query: Query) -> Step:
+    def _bind(self, query: Query) -> Step:
         return self._search(self.layout.packing(query)) if self.layout else give_up.bind(query)
 
     def _search(self, packing: Packing) -> Step:
@@ -37,9 +37,9 @@ class Greedy(CompiledOracle):
 
     def fallback(self, weights: Floats, caps: Ints) -> Answer:
         chosen = pack(self.problem, heaviest_first(self.problem, weights, caps), caps)
-        items = self.checked(chosen, weights, caps)
+        items = self._checked(chosen, weights, caps)
         value = total(weights, items)
-        return Answer(items, value, self.bound(value, weights, caps))
+        return Answer(items, value, self._upper_bound(value, weights, caps))
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..native import Step, Struct, inline, kernel, sort_descending
+from ..native import Step, Struct, inline, kernel, sort_descending, zeros
 from ..vectors import Ints
 from .greedy import Greedy
 from .state import Packing, fits, is_candidate, pack_greedily, report, term_fits, toggle
@@ -27,9 +27,9 @@ class LocalSearch(Greedy):
         return _improve.bind(
             _Moves(
                 packing=packing,
-                changed=np.zeros(2 * size + 1, np.int64),
-                nearby=np.zeros(size, np.int64),
-                is_nearby=np.zeros(size, np.int64),
+                changed=zeros(2 * size + 1, np.int64),
+                nearby=zeros(size, np.int64),
+                is_nearby=zeros(size, np.int64),
             )
         )
 

@@ -23,12 +23,12 @@ class Rounding(Oracle):
         self._greedy, self._relaxation = Greedy(self.problem), Relaxation(self.problem)
         self.guarantee, self.reason = self._greedy.guarantee, self._greedy.reason
 
-    def answer(self, weights: Floats, caps: Ints) -> Answer:
-        greedy = self._greedy.answer(weights, caps)
+    def _answer(self, weights: Floats, caps: Ints) -> Answer:
+        greedy = self._greedy._answer(weights, caps)
         fractions, bound = self._relaxation.solve(weights, caps)
         shares = fractions.round(6).tolist()
         order = sorted(heaviest_first(self.problem, weights, caps), key=lambda item: -shares[item])
-        rounded = self.checked(pack(self.problem, order, caps), weights, caps)
+        rounded = self._checked(pack(self.problem, order, caps), weights, caps)
         items = rounded if total(weights, rounded) >= greedy.value else greedy.items
         value = total(weights, items)
         return Answer(items, value, max(value, min(bound, greedy.bound)))

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..native import Query, Struct, inline, packed, scratch, sort_descending
+from ..native import Query, Struct, inline, packed, scratch, sort_descending, zeros
 from ..problem import Problem
 from ..structure import binding_groups
 from ..vectors import Floats, Ints
@@ -81,8 +81,8 @@ class Layout:
             first_choice=self.first_choice,
             cost=self.cost,
             room=self.room.copy(),
-            load=np.zeros_like(self.room),
-            hits=np.zeros(self.sets, np.int64),
+            load=zeros(len(self.room)),
+            hits=zeros(self.sets, np.int64),
             **scratch(len(query.chosen), "is_chosen", "order", "spare"),
             **self.arrays,
         )

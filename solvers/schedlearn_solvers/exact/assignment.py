@@ -79,7 +79,7 @@ class Assignment(CompiledOracle):
             "tail": tail[item],
         }
 
-    def bind(self, query: Query) -> Step:
+    def _bind(self, query: Query) -> Step:
         if self.is_pick_one:
             return pick_one.bind(PickOne(query=query, **self._arrays))
         return heaviest_flow.bind(Network.over(query, self._lefts, self._arrays))

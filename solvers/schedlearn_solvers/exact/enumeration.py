@@ -4,7 +4,7 @@ import numpy as np
 
 from ..compiled import CompiledOracle
 from ..errors import Unsuitable
-from ..native import Query, Step, Struct, kernel
+from ..native import Query, Step, Struct, kernel, zeros
 from ..oracle import Guarantee
 from ..problem import Problem
 from ..rules import Choice, Rule, Test
@@ -35,7 +35,7 @@ class Enumerate(CompiledOracle):
         self._depth = np.array([len(each) for each in sets[1:]], np.int64)
         self._last = np.array([each[-1] for each in sets[1:]], np.int64)
 
-    def bind(self, query: Query) -> Step:
+    def _bind(self, query: Query) -> Step:
         size = self.problem.size
         return _scan.bind(
             _Tree(
@@ -43,8 +43,8 @@ class Enumerate(CompiledOracle):
                 depth=self._depth,
                 last=self._last,
                 group_of=self.problem.group_array,
-                path=np.zeros(size, np.int64),
-                value=np.zeros(size + 1),
+                path=zeros(size, np.int64),
+                value=zeros(size + 1),
             )
         )
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..native import Query, Struct, inline, kernel, scratch
+from ..native import Query, Struct, inline, kernel, scratch, zeros
 from ..structure import NO_GROUP
 from ..vectors import Floats, Ints
 
@@ -65,9 +65,9 @@ class Network(Struct):
         return Network(
             query=query,
             lefts=lefts,
-            gain=np.zeros(arcs),
-            held=np.zeros(2 * arcs, np.int64),
-            potential=np.zeros(nodes),
+            gain=zeros(arcs),
+            held=zeros(2 * arcs, np.int64),
+            potential=zeros(nodes),
             distance=np.full(nodes, np.inf),
             **scratch(nodes, *by_node),
             **fixed,

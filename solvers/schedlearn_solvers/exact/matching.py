@@ -57,7 +57,7 @@ class Matching(Oracle):
                 self.backup = self.backup or backup_solver(self.problem)
         return True
 
-    def answer(self, weights: Floats, caps: Ints) -> Answer:
+    def _answer(self, weights: Floats, caps: Ints) -> Answer:
         room = [
             v.limit if v.group == NO_GROUP else min(v.limit, caps[v.group]) for v in self._vertices
         ]
@@ -65,7 +65,7 @@ class Matching(Oracle):
         usable = [item for item in candidates if all(room[end] for end in self._ends[item])]
         items = np.array(self._match(usable, weights, room) if usable else [], np.int64)
         if self.backup and not self.problem.is_feasible(items.tolist(), caps):
-            return self.backup.answer(weights, caps)
+            return self.backup._answer(weights, caps)
         value = total(weights, items)
         return Answer(items, value, value)
 

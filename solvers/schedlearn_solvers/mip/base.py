@@ -85,7 +85,7 @@ class MipOracle(Oracle):
         """Build `self.model` in the solver."""
         raise NotImplementedError
 
-    def answer(self, weights: Floats, caps: Ints) -> Answer:
+    def _answer(self, weights: Floats, caps: Ints) -> Answer:
         deadline = time.monotonic() + self.time_limit
         problem, alpha, eta = self.model.problem, self.guarantee.alpha, self.guarantee.eta
         weights = weights.copy()
@@ -113,12 +113,12 @@ class MipOracle(Oracle):
             # Weights too small for the solver to see are added wherever they still fit.
             found = pack(problem, [*found, *order], caps)
             best = max(found, best, key=lambda items: total(weights, np.array(items, np.int64)))
-        items = self.checked(best, weights, caps)
+        items = self._checked(best, weights, caps)
         value = total(weights, items)
         met = value >= alpha * bound * (1 - TOLERANCE) - eta
         if not met and self.time_limit == math.inf:
             raise OracleError(f"{self.name!r} stopped at {value!r}, short of its bound {bound!r}")
-        return Answer(items, value, max(bound, value), bool(met))
+        return Answer(items, value, float(max(bound, value)), bool(met))
 
     def _search(self, request: Request, deadline: float) -> tuple[list[int], float]:
         """Solve, cut off whatever the true rules refuse, and solve again."""

@@ -31,6 +31,9 @@ class _CpSatSession(Session):
         self.solver.parameters.num_workers = 1  # repeatable, and fastest at these sizes
         self.solver.parameters.catch_sigint_signal = False  # or Ctrl-C is swallowed
         self.solver.parameters.linearization_level = 2  # puts the cliques in the LP
+        if linear.is_cliques:  # further cuts cost more than they prune
+            self.solver.parameters.cut_level = 0
+            self.solver.parameters.add_lp_constraints_lazily = False
 
     def add(self, row: Inequality) -> None:
         columns = [self.columns[column] for column in row.columns]

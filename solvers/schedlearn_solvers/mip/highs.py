@@ -68,7 +68,7 @@ class _HighsSession(Session):
             # It costs milliseconds on every call, and the warm start does its job.
             mip_heuristic_run_feasibility_jump=False,
             # Maximal cliques leave it nothing to gain.
-            presolve="off" if all(row.limit == 1 for row in model.rows) else "choose",
+            presolve="off" if model.is_cliques else "choose",
         )
         columns = np.arange(model.columns, dtype=np.int32)
         self.solver.changeColsIntegrality(len(columns), columns, np.ones(len(columns), np.uint8))

@@ -44,6 +44,7 @@ class LinearModel:
         self.columns = problem.size
         for choice in problem.choices:
             self.rows += self._one_set(choice.sets)
+        self.is_cliques = all(row.limit == 1 for row in self.rows)
 
     def _one_set(self, sets: tuple[frozenset[int], ...]) -> Iterator[Inequality]:
         switches = tuple(range(self.columns, self.columns + len(sets)))

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ...native import GAVE_UP, Query, Struct, inline, kernel, scratch, sort_descending
+from ...native import GAVE_UP, Query, Struct, inline, kernel, scratch, sort_descending, zeros
 from ...vectors import Floats, Ints
 
 _FREE, _RESERVED, _EXCLUDED = 0, 1, 2
@@ -64,10 +64,10 @@ class Circuits(Struct):
         return Circuits(
             query=query,
             patience=patience,
-            value=np.zeros(entries + len(fixed["skip"])),
-            gain=np.zeros(entries),
-            room=np.zeros_like(query.caps),
-            used=np.zeros_like(query.caps),
+            value=zeros(entries + len(fixed["skip"])),
+            gain=zeros(entries),
+            room=zeros(len(query.caps), np.int64),
+            used=zeros(len(query.caps), np.int64),
             **scratch(entries, *by_entry),
             **fixed,
         )

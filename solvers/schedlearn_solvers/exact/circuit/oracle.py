@@ -111,12 +111,12 @@ class Circuit(CompiledOracle):
                 f"; backlog caps are met by branching, or by {self.backup.name!r} if hard"
             )
 
-    def bind(self, query: Query) -> Step:
+    def _bind(self, query: Query) -> Step:
         return evaluate.bind(Circuits.over(query, PATIENCE, self._arrays))
 
     def fallback(self, weights: Floats, caps: Ints) -> Answer:
         assert self.backup is not None
-        return self.backup.answer(weights, caps)
+        return self.backup._answer(weights, caps)
 
     def fork(self) -> Self:
         twin = copy.copy(self)
