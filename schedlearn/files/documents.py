@@ -163,6 +163,7 @@ def system_of(document: Any) -> System:
         raise ModelError("this is a saved scheduler; open it with Scheduler.load")
     if (version := document.get("version", VERSION)) != VERSION:
         advice = "; upgrade schedlearn" * (isinstance(version, int) and version > VERSION)
+        advice += "; write it without quotes" * isinstance(version, str)
         raise ModelError(
             f"the format version is {version!r}, and this release reads {VERSION}{advice}"
         )

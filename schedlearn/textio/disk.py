@@ -36,17 +36,31 @@ def read_text(path: PathLike, encoding: str | None = None, most: int = MAX_BYTES
         raise ModelError(f"{path}: the file is larger than the limit of {most // 2**20} MB")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise ModelError(f"{path}: this is a workbook or an archive; save it as text, such as CSV")
-    for candidate in [encoding] if encoding else _likely_encodings(data):
+    candidates = [encoding] if encoding else _likely_encodings(data)
+    for candidate in candidates:
         try:
             text = data.decode(candidate)
-        except UnicodeError:
+        except UnicodeError as error:
+            if len(candidates) > 1 and candidate == "utf-8":
+                _refuse_mixture(data, getattr(error, "start", 0), path)
             continue
         except LookupError:
             raise ModelError(f"{path}: unknown encoding {candidate!r}") from None
         if "\0" not in text:
             # The last is the end-of-file mark that some Windows programs still write.
             return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
-    raise ModelError(f"{path}: this is not {encoding or 'UTF-8, UTF-16 or cp1252'} text")
+    tried = " or ".join(dict.fromkeys(candidates))
+    raise ModelError(f"{path}: this is not {tried} text; save it as UTF-8, or give its encoding")
+
+
+def _refuse_mixture(data: bytes, position: int, path: PathLike) -> None:
+    """Stop if a file that is not UTF-8 is so in part, since a code page would garble that part."""
+    if not data.decode("utf-8", "ignore").isascii():
+        line = data.count(b"\n", 0, position) + 1
+        raise ModelError(
+            f"{path}: line {line} has a byte, {data[position]:#x}, that is not UTF-8, though other "
+            "letters are; retype that letter, or give the file's encoding"
+        )
 
 
 def _likely_encodings(data: bytes) -> list[str]:

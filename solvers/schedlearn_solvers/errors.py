@@ -21,9 +21,12 @@ def unknown(kind: str, name: object, known: Iterable[Hashable], where: str = "")
 
     >>> unknown("queue", "caht", ["chat", "mail"], "backlog")
     ModelError("backlog: unknown queue 'caht'; did you mean 'chat'?")
+    >>> unknown("policy", "UCB", ["mw", "ucb"])
+    ModelError("unknown policy 'UCB'; did you mean 'ucb'?")
     """
     spelled = {str(each): each for each in known}
-    nearest = get_close_matches(str(name), spelled, n=1)
+    nearest = [each for each in spelled if each.casefold() == str(name).casefold()]
+    nearest = get_close_matches(str(name), nearest or spelled, n=1, cutoff=0 if nearest else 0.6)
     if nearest:
         hint = f"did you mean {spelled[nearest[0]]!r}?"
     else:

@@ -66,6 +66,14 @@ def test_what_is_ambiguous_names_its_cause(old, new, message, tmp_path):
         read(tmp_path, CLEAN.replace(old, new))
 
 
+def test_a_mixture_of_encodings_is_not_guessed(tmp_path):
+    mixed = CLEAN.encode() + "café,0,1,1".encode("cp1252")
+    (tmp_path / "rates.csv").write_bytes(mixed)
+    with pytest.raises(sl.ModelError, match="line 4 has a byte, 0xe9, that is not UTF-8"):
+        sl.load(tmp_path / "rates.csv")
+    assert sl.load(tmp_path / "rates.csv", encoding="cp1252").queues[-1] == "café"
+
+
 def test_exported_names_stay_text():
     risky, safe = ["=1+1", "@cmd", "-2", "007", "1/2", "1e5", "TRUE", "Mar 3"], ["chat", 'a,"b"\nc']
     text = sl.slackness(sl.System(dict.fromkeys(risky + safe, 0.1))).to_csv()
