@@ -145,6 +145,9 @@ def _poisson_limits(jobs: Floats, periods: int, risk: float) -> Limits:
 
 def _arrival_limits(system: System, counts: Counts, risk: float) -> Limits:
     jobs, process = system.problem.groups.floats(counts.arrivals, "arrivals"), system.arrivals
+    for queue, rate in process.items() if counts.periods else ():
+        if queue not in counts.arrivals and rate != 0:
+            raise ModelError(f"counts: give the arrivals at queue {queue!r}, even if they are 0")
     if isinstance(process, Poisson):
         return _poisson_limits(jobs, counts.periods, risk)
     # The martingale for chances is a supermartingale for any variable in [0, 1], by convexity.
@@ -153,6 +156,11 @@ def _arrival_limits(system: System, counts: Counts, risk: float) -> Limits:
         raise ModelError(
             f"queue {system.queues[queue]!r} got {jobs[queue]:.0f} jobs in {counts.periods} "
             "periods, more than its arrival process allows; for batches, declare Poisson arrivals"
+        )
+    if counts.largest_batch > batch:
+        raise ModelError(
+            f"{counts.largest_batch} jobs came to a queue in one period, more than the arrival "
+            "process allows; for batches, declare Poisson or Joint arrivals"
         )
     low, high = chance_limits(jobs / batch, 0 * jobs + counts.periods, risk)
     return batch * low, batch * high

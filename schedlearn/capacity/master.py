@@ -104,14 +104,17 @@ class Master:
     def solve(self, seconds: float) -> Vertex | None:
         """The optimum, or None if the time ran out."""
         solver = self.solver
-        for _ in range(2):
+        for presolve in ("choose", "choose", "off"):
+            solver.setOptionValue("presolve", presolve)
             # HiGHS counts the time of all its runs together.
             solver.setOptionValue("time_limit", solver.getRunTime() + seconds)
             solver.run()
             status = solver.getModelStatus().name
             if status == "kTimeLimit":
                 return None
-            if status == "kOptimal":
+            # On the last try, a point that HiGHS doubts will do: both bounds are proved afresh.
+            is_usable = presolve == "off" and solver.getSolution().dual_valid
+            if status == "kOptimal" or (status == "kUnknown" and is_usable):
                 break
             solver.clearSolver()  # a warm basis can be too ill-conditioned to carry on from
         else:

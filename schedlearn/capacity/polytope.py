@@ -12,6 +12,8 @@ from schedlearn_solvers.rules import Row
 from schedlearn_solvers.structure import normalise, parts, tighten, twins
 from schedlearn_solvers.vectors import Floats
 
+NEGLIGIBLE = 1e-7
+
 
 class Polytope:
     """Servers that can stand in for one another, such as the classes on a link, form one `link`.
@@ -55,6 +57,9 @@ class Polytope:
         scales = [max(row.coefficients) for row in rows]
         pairs = list(zip(rows, scales, strict=True))
         self.rows.data[:] = [cost / scale for row, scale in pairs for cost in row.coefficients]
+        # A cost near the solver's tolerance upsets it. To drop one only relaxes the row.
+        self.rows.data[self.rows.data < NEGLIGIBLE] = 0
+        self.rows.eliminate_zeros()
         self.limits = np.array([row.limit / scale for row, scale in pairs])
 
     def link_weights(self, weights: Floats) -> Floats:

@@ -67,6 +67,10 @@ class Program:
         service = alpha * service_matrix(problem, rates)
         self.scale = float(np.abs(service.data).max(initial=0)) or 1.0
         self.service = service / self.scale
+        # What each queue may be short by: the solver's tolerance, in units of its own servers.
+        self._tolerance = np.zeros(len(problem.groups))
+        entries = self.service.tocoo()
+        np.maximum.at(self._tolerance, entries.row, FEASIBILITY * np.abs(entries.data))
         self.polytope = Polytope(problem, trust_rows=is_auto)
         self.master = Master(self.polytope, self.service)
         self.pricer = Pricer(self.polytope, given)
@@ -209,11 +213,11 @@ class Program:
     def _offer_timetable(self, found: Bracket, goal: Goal, timetable: Timetable, z: Floats) -> None:
         surplus = self.service @ timetable.usage - goal.base
         is_free = ~goal.directions.any(axis=0)
-        if (surplus[is_free] < -10 * FEASIBILITY).any():
+        if (surplus < -10 * self._tolerance)[is_free].any():
             return
         # A queue that is owed next to nothing may be short by the solver's tolerance.
         if timetable.usage.any():
-            surplus[goal.directions.max(axis=0) < 1] += FEASIBILITY
+            surplus += self._tolerance * (goal.directions.max(axis=0) < 1)
         z = np.minimum(z, [(surplus[d > 0] / d[d > 0]).min() for d in goal.directions])
         if goal.gains @ z > found.lower:
             found.z, found.lower, found.timetable = z, float(goal.gains @ z), timetable

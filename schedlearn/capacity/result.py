@@ -123,8 +123,14 @@ class CapacityResult(Exportable):
         if net is None or min(self.prices.values()) < 0 or not self._demand(direction) > 0:
             return False
         slop = TOLERANCE * max(self._fastest, max(base.values()) * 1e-6)
+        # A queue of slow servers is held to their scale, not to that of the fastest anywhere.
+        own = {q: base[q] + abs(self.lower) * direction[q] for q in system.queues}
+        for server in system.servers:
+            for queue in (server.queue, *server.routes):
+                own[queue] = max(own[queue], server.rate or 0)
         is_reached = all(
-            self.alpha * net[q] >= base[q] + self.lower * direction[q] - slop for q in system.queues
+            self.alpha * net[q] >= base[q] + self.lower * direction[q] - TOLERANCE * own[q]
+            for q in system.queues
         )
         most = self.alpha * best_earnings(system, self.prices)
         return (
@@ -195,11 +201,7 @@ class CapacityResult(Exportable):
             return f"{copes}: no jobs arrive."
         excess = self.value - (self.measure == MAX_LOAD)
         if abs(excess) <= self._slop:
-            reason = (
-                "a queue with no traffic has no service"
-                if self.stabilizable
-                else "it has nothing to spare"
-            )
+            reason = f"{'some queue' if self.stabilizable else 'it'} has no service to spare"
             return (
                 f"{copes}{', though' if self.stabilizable else ':'} {reason}."
                 if self._is_tight

@@ -26,7 +26,7 @@ def slackness(
     """Tell whether a system can cope, and what holds it back."""
     from ..textio.tables import text_table
 
-    with output.guarded(plot):
+    with output.guarded(plot, source.file):
         system = source.load()
         slack, load = (
             solve(system, alpha, oracle, time_limit=time_limit, progress=progress)
@@ -65,7 +65,7 @@ def solve(
     """
     from ..textio.tables import shown, text_table
 
-    with output.guarded():
+    with output.guarded(source=source.file):
         system = source.load()
         jobs = vector(backlog, system.queues, "queue", "--backlog")
         weights = vector(weight, (s.name for s in system.servers), "server", "--weight")
@@ -112,7 +112,7 @@ def region(
     """Trace the arrival rates that two queues can have."""
     from ..textio.tables import text_table
 
-    with output.guarded(plot):
+    with output.guarded(plot, source.file):
         system = source.load()
         named = [
             find(text, system.queues, "queue", "region")

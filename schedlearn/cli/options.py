@@ -110,7 +110,7 @@ class Machines:
         try:
             from distributed import Client
         except ImportError:
-            raise ModelError("--dask needs distributed: pip install 'schedlearn[dask]'") from None
+            raise ModelError("--dask needs distributed: pip install distributed") from None
         try:
             client = Client(self.dask, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:

@@ -26,10 +26,12 @@ class Output:
     csv: Annotated[Path | None, Option(help="Also save the table here.")] = None
 
     @contextmanager
-    def guarded(self, plot: Path | None = None) -> Iterator[None]:
+    def guarded(self, plot: Path | None = None, source: str = "") -> Iterator[None]:
         """Check the paths before the work, and send whatever a solver prints to stderr."""
         if self.csv and not self.csv.parent.is_dir():
             raise ModelError(f"cannot write {self.csv}: there is no such folder")
+        if self.csv and self.csv.exists() and os.path.isfile(source) and self.csv.samefile(source):
+            raise ModelError(f"--csv names where to write, and {self.csv} is the input")
         if plot:
             from ..plots.style import check_picture_path
 

@@ -25,7 +25,7 @@ def simulate(
     """Run one policy, and report its backlog."""
     from ..textio.tables import text_table
 
-    with output.guarded(plot):
+    with output.guarded(plot, source.file):
         system = source.load()
         settings = runs.settings(system)
         with machines.connected() as where:
@@ -51,7 +51,7 @@ def compare(
 ) -> None:
     """Measure the cost of learning for several policies."""
     names = [name.strip() for each in policy or ["bp-ucb,recommended"] for name in each.split(",")]
-    with output.guarded(plot):
+    with output.guarded(plot, source.file):
         system = source.load()
         settings = runs.settings(system)
         settings["benchmark"] = benchmark

@@ -109,7 +109,7 @@ def _from_topohub(name: str) -> Any:
     try:
         import topohub
     except ImportError:
-        raise ModelError("this needs topohub: pip install 'schedlearn[data]'") from None
+        raise ModelError("this needs topohub: pip install topohub") from None
     folder = Path(topohub.__file__).parent / "data"
     known = [path.relative_to(folder).with_suffix("").as_posix() for path in folder.rglob("*.json")]
     if name not in known:

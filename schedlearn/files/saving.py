@@ -9,6 +9,7 @@ import tomli_w
 from schedlearn_solvers.errors import unknown
 
 from ..model.arrivals import Arrivals, Joint, Poisson, Trace
+from ..model.composite import check_unchanged
 from ..model.system import Server, System, checked_system
 from ..textio.disk import PathLike, write_text
 from .constraints import constraint_table
@@ -35,6 +36,7 @@ def save(system: System, path: PathLike) -> None:
         raise unknown("file type", suffix, [".toml", ".json"], f"cannot save {path}")
     with located(f"cannot save {path}"):
         document = _document(system)
+        check_unchanged(system)
         text = tomli_w.dumps(document) if suffix == ".toml" else _json_lines(document)
         check_size(text)
     write_text(path, text)

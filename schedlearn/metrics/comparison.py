@@ -1,12 +1,13 @@
 """Runs policies beside a benchmark on common random numbers."""
 
+import inspect
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
-from schedlearn_solvers.errors import ModelError
-from schedlearn_solvers.vectors import Names, is_labelled
+from schedlearn_solvers.errors import ModelError, unknown
+from schedlearn_solvers.vectors import is_labelled
 
 from ..model.frozen import FrozenMap, collection, mapping
 from ..model.oracles import make_oracle
@@ -15,8 +16,8 @@ from ..policies.policy import Policy
 from ..policies.presets import PolicySpec, name_of
 from ..policies.single import is_single_queue
 from ..simulation.plan import Plan, make_plans
-from ..simulation.simulate import carry_out
-from ..textio.tables import Exportable, shown, text_table
+from ..simulation.simulate import carry_out, simulate
+from ..textio.tables import Exportable, counted, shown, text_table
 from .cost import LearningCost
 
 Policies: TypeAlias = PolicySpec | Iterable[PolicySpec] | Mapping[str, PolicySpec]
@@ -43,8 +44,9 @@ class Comparison(Exportable, Mapping[str, LearningCost]):
 
     def __repr__(self) -> str:
         benchmark = next(iter(self.values())).benchmark
-        title = f"Cost of learning against {shown(benchmark.policy)}: {benchmark.runs:,} runs of"
-        return f"{title} {benchmark.horizon:,} periods\n{text_table(self.rows())}"
+        title = f"Cost of learning against {shown(benchmark.policy)}: "
+        title += f"{counted(benchmark.runs, 'run')} of {counted(benchmark.horizon, 'period')}"
+        return f"{title}\n{text_table(self.rows())}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -155,6 +157,8 @@ def _measure(
     **options: Any,
 ) -> Mapping[Any, Comparison]:
     named = _named(policies)
+    for option in options.keys() - (known := inspect.signature(simulate).parameters).keys():
+        raise unknown("option", option, known)
     plans = {
         key: _plans(checked_system(each), named, benchmark, options)
         for key, each in systems.items()
@@ -180,13 +184,20 @@ def _measure(
             for plan in rest
         }
         comparisons[key] = Comparison(FrozenMap(costs))
-        for name in (name for name, cost in costs.items() if cost.peaks_at_end):
-            warnings.warn(
-                f"the cost of {name!r}{'' if key is None else f' at {key!r}'} peaks at the end of "
-                "the horizon, so its TCLQ may be higher: try a longer horizon",
-                stacklevel=3,
-            )
+        for name, cost in costs.items():
+            _warn_if_cut_short(cost, f"{name!r}{'' if key is None else f' at {key!r}'}")
     return FrozenMap(comparisons)
+
+
+def _warn_if_cut_short(cost: LearningCost, what: str) -> None:
+    if cost.peaks_at_end:
+        where, remedy = "the end of the horizon", "a longer horizon"
+    elif cost.value > 0 and cost.period == cost.periods[0] > 1:
+        where, remedy = "the first checkpoint", "earlier checkpoints"
+    else:
+        return
+    message = f"the cost of {what} peaks at {where}, so its TCLQ may be higher: try {remedy}"
+    warnings.warn(message, stacklevel=4)
 
 
 def _named(policies: Policies) -> dict[str, PolicySpec]:
@@ -195,8 +206,11 @@ def _named(policies: Policies) -> dict[str, PolicySpec]:
     else:
         is_one = isinstance(policies, str | Policy | type)
         listed = (policies,) if is_one else collection(policies, "policies")
-        names = Names("policy", map(name_of, listed)).names
-        named = dict(zip(map(str, names), listed, strict=True))
+        named = {}
+        for policy in listed:
+            if (name := name_of(policy)) in named:
+                raise ModelError(f"duplicate policy name {name!r}; pass {{name: policy, ...}}")
+            named[name] = policy
     if not named:
         raise ModelError("policies: give at least one")
     return named

@@ -187,6 +187,8 @@ class Trace(Arrivals):
             if len(series[queue]) != expected:
                 raise ModelError(f"{what} cover {len(series[queue])} periods, not {expected}")
         rates = FrozenMap((queue, sum(values) / len(values)) for queue, values in series.items())
+        if repeat not in (True, False):
+            raise ModelError(f"Trace: repeat must be True or False, not {repeat!r}")
         assign(self, counts=FrozenMap(series), repeat=bool(repeat), rates=rates)
 
     @cached_property
@@ -206,7 +208,7 @@ class Trace(Arrivals):
         return int(self._table.sum(axis=1).max())
 
     def __repr__(self) -> str:
-        return f"Trace({len(self)} queues, {self.periods} periods, repeat={self.repeat})"
+        return f"Trace(queues={len(self)}, periods={self.periods}, repeat={self.repeat})"
 
 
 def as_arrivals(arrivals: Vector) -> Arrivals:

@@ -2,14 +2,16 @@
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any
 
 from schedlearn_solvers.errors import ModelError
-from schedlearn_solvers.rules import Rule
+from schedlearn_solvers.rules import Rule, Test
 from schedlearn_solvers.vectors import Names
 
-from .constraints import Constraint
+from .constraints import Constraint, lower
 from .frozen import FrozenMap, assign
+from .system import System
 
 
 @dataclass(frozen=True)
@@ -58,3 +60,20 @@ def built_in(constraint: Constraint) -> Constraint:
     if cls._rules is Constraint._rules and not cls.expand.__module__.startswith("schedlearn."):
         return AllOf(constraint.name, tuple(constraint.expand()))
     return constraint
+
+
+def check_unchanged(system: System) -> None:
+    """Refuse a system whose user-defined constraints no longer expand to what it was built on."""
+    if all(type(each).__module__.startswith("schedlearn.") for each in _innermost(system)):
+        return
+    rules = lower(system.constraints, map(str, system.constraint_names), system.problem.items)
+    for now, then in zip_longest(rules, system.problem.rules):
+        if now != then and not (isinstance(now, Test) and isinstance(then, Test)):
+            raise ModelError(
+                f"constraint {(then or now).name!r} has changed since the system was built; "
+                "build the system again"
+            )
+
+
+def _innermost(system: System) -> Iterator[Constraint]:
+    return (each.constraint if isinstance(each, OverLinks) else each for each in system.constraints)

@@ -1,13 +1,14 @@
 """What has been observed of a system."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from schedlearn_solvers.errors import ModelError
 from schedlearn_solvers.vectors import whole
 
 from .frozen import FrozenMap, assign, mapping
+from .system import System, checked_system
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +25,8 @@ class Counts:
         Periods that each server worked, and those in which it finished a job.
     routed : mapping of mappings
         ``routed[server][queue]`` is how many of the server's finished jobs joined that queue.
+    largest_batch : int
+        The most jobs that came to one queue in one period, if that is known to exceed 1.
 
     Examples
     --------
@@ -36,11 +39,13 @@ class Counts:
     trials: Mapping[Any, int] = field(default_factory=FrozenMap)
     successes: Mapping[Any, int] = field(default_factory=FrozenMap)
     routed: Mapping[Any, Mapping[Any, int]] = field(default_factory=FrozenMap)
+    largest_batch: int = 1
 
     def __post_init__(self) -> None:
         assign(
             self,
             periods=whole(self.periods, "periods"),
+            largest_batch=whole(self.largest_batch, "largest_batch"),
             arrivals=_tally(self.arrivals, "arrivals at queue"),
             trials=_tally(self.trials, "trials of server"),
             successes=_tally(self.successes, "successes of server"),
@@ -62,6 +67,25 @@ class Counts:
     def rates(self) -> dict[Any, float]:
         """The share of successes for each server that has been tried."""
         return {k: self.successes.get(k, 0) / n for k, n in self.trials.items() if n}
+
+    def within(self, system: System) -> "Counts":
+        """These counts less the queues and servers that `system` does not have.
+
+        A job that was routed to such a queue then counts as having left.
+        """
+        problem = checked_system(system).problem
+        queues, servers = problem.groups.positions, problem.items.positions
+
+        def kept(values: Mapping[Any, Any], names: Mapping[Any, int]) -> dict[Any, Any]:
+            return {name: value for name, value in values.items() if name in names}
+
+        return replace(
+            self,
+            arrivals=kept(self.arrivals, queues),
+            trials=kept(self.trials, servers),
+            successes=kept(self.successes, servers),
+            routed={name: kept(jobs, queues) for name, jobs in kept(self.routed, servers).items()},
+        )
 
 
 def _tally(values: Any, what: str) -> FrozenMap[int]:

@@ -139,7 +139,7 @@ class System:
     def violation(self, schedule: Iterable[Hashable], backlog: Vector | None = None) -> str | None:
         """The name of a constraint or backlog that a schedule breaks, or None if it is feasible."""
         caps = None if backlog is None else self.problem.groups.counts(backlog, "backlog")
-        return self.problem.violation(self.problem.items.indices(schedule, "schedule"), caps)
+        return self.problem.violation(self.problem.items.chosen(schedule, "schedule"), caps)
 
     def with_rates(
         self, *, arrivals: Vector | None = None, rates: Vector | None = None

@@ -51,7 +51,8 @@ class Policy:
     @property
     def name(self) -> str:
         """What results call this policy. A subclass may set it."""
-        return vars(self).get("name") or described(self)
+        own = vars(self).get("name")  # a dataclass field left unset holds this property
+        return own if own and not isinstance(own, property) else described(self)
 
     @name.setter
     def name(self, name: str) -> None:
@@ -98,7 +99,9 @@ def described(value: Any) -> str:
     arguments = [
         ("" if field.name == "estimator" and not place else f"{field.name}=") + described(given)
         for place, field in enumerate(fields(value))
-        if field.repr and (given := getattr(value, field.name, None)) is not field.default
+        if field.repr
+        and field.name != "name"
+        and (given := getattr(value, field.name, None)) is not field.default
         if not (isinstance(given, str | float | int) and given == field.default)
     ]
     return f"{type(value).__name__}({', '.join(arguments)})"
@@ -121,7 +124,7 @@ class UserAgent(Agent):
         scene, problem = self.scene, self.problem
         backlog = dict(zip(problem.groups.names, scene.backlog.tolist(), strict=True))
         where = f"policy {self.policy.name!r} in period {scene.period}"
-        items = problem.items.indices(self.policy.decide(scene.period, backlog), where)
+        items = problem.items.chosen(self.policy.decide(scene.period, backlog), where)
         caps = np.maximum(scene.backlog, 1) if self.policy.probe else scene.backlog
         if (broken := problem.violation(items, caps)) is not None:
             names = listing(problem.items.names[item] for item in items)

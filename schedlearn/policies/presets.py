@@ -43,11 +43,17 @@ def resolve(policy: PolicySpec) -> Policy:
             raise unknown("policy", policy, PRESETS)
         return PRESETS[policy]
     if isinstance(policy, type) and issubclass(policy, Policy):
-        return policy()
+        policy = policy()
     if not isinstance(policy, Policy):
         raise ModelError(
             f"policy must be a name or a Policy, such as MaxWeight(UCB()), not {policy!r}"
         )
+    for method in ("start", "decide", "observe") if policy._is_compiled else ():
+        if getattr(type(policy), method) is not getattr(Policy, method):
+            raise ModelError(
+                f"{type(policy).__name__} is built on a compiled policy, which would never call "
+                f"its {method}(); subclass Policy instead"
+            )
     return policy
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import Any
 
@@ -11,11 +11,12 @@ import numpy as np
 from schedlearn_solvers.errors import ModelError
 
 from ..model.composite import AllOf, built_in
-from ..model.constraints import Constraint
+from ..model.constraints import ActivationSets, AtMost, Conflicts, Constraint, Exclusive, Predicate
 from ..model.counts import Counts
 from ..model.system import System, checked_system
 from ..textio.disk import PathLike, parse_json, read_text, write_text
 from ..textio.tables import plain
+from .estimators.base import Estimator
 from .estimators.forgetting import Discounted, SlidingWindow
 from .policy import Policy
 from .presets import PRESETS, PolicySpec, resolve
@@ -54,7 +55,7 @@ def read_state(path: PathLike, system: System) -> dict[str, Any]:
     if document.get("version") != VERSION:
         raise ModelError(
             f"{path}: the format version is {document.get('version')!r}, and this release reads "
-            f"up to {VERSION}; upgrade schedlearn"
+            f"up to {VERSION}; if it is later, upgrade schedlearn"
         )
     body = {key: document.get(key) for key in ("structure", "state")}
     if document.get("checksum") != _digest(body):
@@ -87,6 +88,8 @@ def encode_policy(value: Any, system: System) -> Any:
     if _CLASSES.get(type(value).__name__) is type(value):
         given = {f.name: encode_policy(getattr(value, f.name), system) for f in fields(value)}
         return {"class": type(value).__name__, "arguments": given}
+    if isinstance(value, Estimator):
+        raise ModelError(f"cannot save: {type(value).__name__} is not a built-in estimator")
     return {"own": type(value).__name__} if isinstance(value, Policy) else value
 
 
@@ -130,16 +133,27 @@ def _structure(system: System) -> dict[str, str]:
 
 
 def _declared(value: Any) -> Any:
-    """A constraint as it was declared, less names and functions. How it is lowered may change."""
+    """A constraint as it was declared, less names, order and code. How it is lowered may change."""
     if isinstance(value, Mapping):
         return sorted(json.dumps(plain(pair)) for pair in value.items())
     if not isinstance(value, Constraint):
-        return None if callable(value) else plain(value)
+        return plain(value)
     value = built_in(value)
     if isinstance(value, AllOf):
         return sorted(_digest(_declared(part)) for part in value.constraints)
+    if isinstance(value, AtMost):
+        return ["AtMost", value.k, _unordered(value.servers)]
+    if isinstance(value, Predicate):
+        return ["Predicate", _unordered(value.servers)]
+    for kind, key in ((Conflicts, "pairs"), (Exclusive, "groups"), (ActivationSets, "sets")):
+        if isinstance(value, kind):
+            return [key, sorted(map(_unordered, getattr(value, key)))]
     names = (field.name for field in fields(value) if field.name != "name")  # type: ignore[arg-type]
     return [type(value).__name__, *(_declared(getattr(value, name)) for name in names)]
+
+
+def _unordered(names: Iterable[Any]) -> list[str]:
+    return sorted(json.dumps(plain(name)) for name in names)
 
 
 def _digest(value: Any) -> str:

@@ -3,7 +3,7 @@
 import warnings
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Any, Self
+from typing import Any, NoReturn, Self
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from .presets import PolicySpec, resolve
 #: The attributes that are saved as they are.
 _PLAIN = (
     *("_period", "_schedule", "_backlog", "_expected", "_arrivals", "_trials", "_successes"),
-    *("_counted", "_uncounted", "_room"),
+    *("_counted", "_uncounted", "_largest_batch", "_room"),
 )
 
 
@@ -76,6 +76,7 @@ class Scheduler:
         self._trials, self._successes = [0] * len(self._servers), [0] * len(self._servers)
         self._routed: Counter[tuple[int, int]] = Counter()
         self._counted = self._uncounted = 0
+        self._largest_batch = 1
         self._room = sum(len(server.routes) for server in system.servers)
         self._start_agent()
 
@@ -133,7 +134,7 @@ class Scheduler:
         if schedule is None:
             raise ModelError("there is no schedule to observe: call decide, then observe once")
         outcomes = dict.fromkeys(schedule, FAILED)
-        for server in self._servers.indices(served, "served"):
+        for server in self._servers.chosen(served, "served"):
             if server not in outcomes:
                 raise ModelError(
                     f"served: server {self._servers.names[server]!r} was not scheduled"
@@ -183,6 +184,7 @@ class Scheduler:
             self._uncounted += 1
         else:
             self._arrivals = [a + b for a, b in zip(self._arrivals, jobs, strict=True)]
+            self._largest_batch = max([self._largest_batch, *jobs])
             self._counted += 1
 
     def _start_agent(self) -> None:
@@ -231,6 +233,7 @@ class Scheduler:
             trials=dict(zip(servers, self._trials, strict=True)),
             successes=dict(zip(servers, self._successes, strict=True)),
             routed=routed,
+            largest_batch=self._largest_batch,
         )
 
     def save(self, path: PathLike) -> None:
@@ -275,6 +278,9 @@ class Scheduler:
             live.oracle.recall(state["oracle_memory"])
         live._rng.bit_generator.state = state["random"]
         return live
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a Scheduler cannot be copied or pickled; use save and Scheduler.load")
 
     def __repr__(self) -> str:
         return f"Scheduler({self.system!r}, {self.policy.name}, period {self._period:,})"

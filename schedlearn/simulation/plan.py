@@ -126,7 +126,7 @@ def _phases(system: System, changes: Any, horizon: int) -> tuple[Phase, ...]:
     rates = true_rates(system, "a simulation")
     phases = [Phase(1, system.arrivals, rates)]
     given = {} if changes is None else mapping(changes, "changes")
-    timed = {whole(period, "the period of a change", 1): change for period, change in given.items()}
+    timed = {whole(t, "the period of a change", 1, horizon): change for t, change in given.items()}
     current = system
     for period, change in sorted(timed.items()):
         current = change if isinstance(change, System) else current.with_rates(rates=change)

@@ -34,7 +34,7 @@ def replicate(
     plans: Sequence[Plan], workers: int | None, executor: Any, progress: bool | None
 ) -> list[list[Record]]:
     """The records of every run of every plan, in order."""
-    if executor is not None and not hasattr(executor, "submit"):
+    if isinstance(executor, type) or not (executor is None or hasattr(executor, "submit")):
         raise ModelError(
             f"executor must be a concurrent.futures executor or a Dask Client, not {executor!r}"
         )

@@ -11,7 +11,7 @@ from schedlearn_solvers.vectors import Floats, Ints, whole
 from ..model.counts import Counts
 from ..model.frozen import FrozenMap
 from ..model.system import System, true_rates
-from ..textio.tables import Exportable, figure, plain, shown
+from ..textio.tables import Exportable, counted, figure, plain, shown
 from .plan import Plan
 from .run import Record
 
@@ -185,8 +185,9 @@ class SimulationResult(Exportable):
 
     def __repr__(self) -> str:
         lines = [
-            f"{shown(self.policy)}: {self.runs:,} run{'s' * (self.runs > 1)} of {self.horizon:,} "
-            f"periods, oracle {shown(self.oracle)}{' (compiled)' * self.compiled}",
+            f"{shown(self.policy)}: {counted(self.runs, 'run')} of "
+            f"{counted(self.horizon, 'period')}, "
+            f"oracle {shown(self.oracle)}{' (compiled)' * self.compiled}",
             f"Time-averaged backlog: {figure(float(self.time_average[-1]))} at the end; "
             f"its peak is {figure(self.peak)}, at period {self.peak_period:,}.",
             f"Throughput: {figure(self.throughput)} jobs a period. "

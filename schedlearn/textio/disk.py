@@ -26,6 +26,8 @@ _MARKS = {
 
 def read_text(path: PathLike, encoding: str | None = None, most: int = MAX_BYTES) -> str:
     """A file's text with plain newlines. Unless told, it is UTF-8, UTF-16, UTF-32 or cp1252."""
+    if not isinstance(path, str | os.PathLike):
+        raise ModelError(f"expected the path of a file, not {path!r}")
     try:
         with open(path, "rb") as file:
             is_large = os.fstat(file.fileno()).st_size > most

@@ -49,7 +49,10 @@ class Exportable:
 
     def to_pandas(self) -> Any:
         """`rows` as a DataFrame. Needs pandas."""
-        import pandas
+        try:
+            import pandas
+        except ImportError:
+            raise ImportError("this needs pandas: pip install pandas") from None
 
         return pandas.DataFrame(self.rows())
 
@@ -122,6 +125,11 @@ def text_table(rows: Sequence[Mapping[str, Any]], verbatim: bool = False) -> str
         width = max(map(len, cells))
         columns.append([c.rjust(width) if is_numeric else c.ljust(width) for c in cells])
     return "\n".join("  ".join(line).rstrip() for line in zip(*columns, strict=True))
+
+
+def counted(count: int, noun: str) -> str:
+    """A count with its noun, such as "1 run" or "2,000 runs"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def figure(value: Any) -> str:

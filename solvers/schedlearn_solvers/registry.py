@@ -26,6 +26,10 @@ BACK_ENDS = {
 }
 
 OracleSpec = str | type[Oracle] | Oracle
+_CONSTRUCTOR = (
+    "define __init__(self, problem, ...), call super().__init__(problem) in it, and pass your own "
+    "arguments to make_oracle by keyword"
+)
 
 
 def back_end(name: str) -> type[Oracle]:
@@ -45,7 +49,7 @@ def prepare(problem: Problem, oracle: OracleSpec = "auto", **options: Any) -> Or
     if isinstance(oracle, Oracle):
         if options:
             raise ModelError(f"a prepared oracle takes no options, but got {sorted(options)}")
-        if getattr(oracle, "problem", None) != problem:
+        if _initialised(oracle).problem != problem:
             raise ModelError(
                 f"oracle {oracle.name!r} was prepared for other queues, servers or constraints"
             )
@@ -63,7 +67,12 @@ def prepare(problem: Problem, oracle: OracleSpec = "auto", **options: Any) -> Or
         if name not in (*accepted, "alpha", "eta"):
             raise unknown("option", name, [*accepted, "alpha", "eta"], f"oracle {cls.name!r}")
     wanted = Guarantee(options.get("alpha", 1.0), options.get("eta", 0.0))
-    prepared = cls(problem, **{name: options[name] for name in options if name in accepted})
+    given = {name: options[name] for name in options if name in accepted}
+    try:
+        inspect.signature(cls).bind(problem, **given)
+    except TypeError as error:
+        raise ModelError(f"oracle {cls.name!r}: {error}; {_CONSTRUCTOR}") from None
+    prepared = _initialised(cls(problem, **given))
     if not isinstance(prepared.guarantee, Guarantee):
         raise ModelError(f"oracle {prepared.name!r}: guarantee must be a Guarantee(alpha, eta)")
     if options.keys() & {"alpha", "eta"} and not prepared.guarantee.implies(wanted):
@@ -72,3 +81,9 @@ def prepare(problem: Problem, oracle: OracleSpec = "auto", **options: Any) -> Or
             f"not {wanted}"
         )
     return prepared
+
+
+def _initialised(oracle: Oracle) -> Oracle:
+    if not hasattr(oracle, "problem"):
+        raise ModelError(f"oracle {oracle.name!r} has no problem to solve; {_CONSTRUCTOR}")
+    return oracle

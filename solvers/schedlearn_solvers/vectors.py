@@ -19,6 +19,7 @@ Vector: TypeAlias = Mapping[Any, Any] | Iterable[Any] | float
 
 #: Past this a float no longer holds every whole number.
 LARGEST_COUNT = 2**53
+_FLAGS = frozenset({bool, np.bool_})
 
 
 def number(value: Any, what: str, low: float = -math.inf, high: float = math.inf) -> float:
@@ -94,6 +95,18 @@ class Names:
         if len(set(found)) < len(found):
             twice = next(i for i, j in pairwise(found) if i == j)
             raise ModelError(f"{where}: {self.kind} {self.names[twice]!r} is named twice")
+        return found
+
+    def chosen(self, names: Iterable[Hashable], where: str) -> list[int]:
+        """As `indices`, but refusing flags, which would pass for the names of those not chosen."""
+        if type(names) not in (set, frozenset, list, tuple):
+            if is_labelled(names):
+                raise ModelError(f"{where}: list the {self.kind}s themselves, not a mapping")
+            if isinstance(names, Iterable) and not isinstance(names, str):
+                names = list(names)
+        found = self.indices(names, where)
+        if not _FLAGS.isdisjoint(map(type, names)) and _FLAGS.isdisjoint(map(type, self.names)):
+            raise ModelError(f"{where}: list the {self.kind}s by name, not as True or False")
         return found
 
     def spread(self, values: Any, what: str, missing: Any = ...) -> list[Any]:

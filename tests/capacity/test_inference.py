@@ -41,6 +41,6 @@ def test_no_data_decides_nothing(desk):
 
 def test_refusals(desk):
     with pytest.raises(sl.ModelError, match="Poisson"):
-        sl.slackness_interval(desk, sl.Counts(periods=5, arrivals={"chat": 9}))
+        sl.slackness_interval(desk, sl.Counts(periods=5, arrivals={"chat": 9, "mail": 0}))
     with pytest.raises(sl.ModelError, match="did you mean 'bob:mail'"):
         sl.slackness_interval(desk, sl.Counts(trials={"bob:mial": 3}))

@@ -193,3 +193,22 @@ def test_backpressure_is_stable_just_inside_the_region_and_not_outside(build):
         return result.time_average[1] / result.time_average[0]
 
     assert growth(0.95) < 1.15 and growth(1.05) > 1.8
+
+
+def test_a_negligible_cost_does_not_upset_the_lp():
+    """Servers a and c fit together, and b fits with neither."""
+    servers = [sl.Server("a", "q", 0.5), sl.Server("b", "q", 0.5), sl.Server("c", "q", 0.2)]
+    system = sl.System({"q": 0.1}, servers, [sl.Budget({"a": 1e-10, "b": 1, "c": 0.7}, 1)])
+    assert sl.slackness(system).value == pytest.approx(0.6)
+
+
+@pytest.mark.parametrize("rate", [10.0**-k for k in range(6, 16)])
+@pytest.mark.parametrize("load", [0.5, 2])
+def test_bounds_hold_for_a_queue_far_slower_than_the_rest(rate, load):
+    servers = [sl.Server("A", "a", 1), sl.Server("B", "b", rate)]
+    system = sl.System({"a": 0.25, "b": load * rate}, servers)
+    for measure, truth in ((sl.max_load, 1 / load), (sl.slackness, (1 - load) * rate)):
+        found = measure(system)
+        assert found.lower - 1e-8 * abs(truth) <= truth <= found.upper + 1e-8 * abs(truth)
+        assert found.stabilizable in (load < 1, None)
+        assert found.verify()

@@ -27,7 +27,7 @@ def play(live, world, system, decided=None):
     chosen = live.decide(world.backlog) if decided is None else decided
     schedule = [k for k, server in enumerate(system.servers) if server.name in chosen]
     finished = {system.servers[k].name: queue for k, queue in world.play(schedule).items()}
-    live.observe(finished, {s: system.queues[q] for s, q in finished.items() if q is not None})
+    live.observe(set(finished), {s: system.queues[q] for s, q in finished.items() if q is not None})
     return schedule
 
 
@@ -164,7 +164,7 @@ def test_a_users_policy_is_saved_by_its_memory(tmp_path):
 
 
 def test_a_state_of_format_1_opens():
-    """Never regenerate this fixture. It is bp-ucb after the two periods of `estimates` below."""
+    """Never regenerate this fixture. It is bp-ucb, in the middle of its third period."""
     live = sl.Scheduler.load(
         Path(__file__).parents[1] / "fixtures/scheduler-1.json", systems.desk()
     )
