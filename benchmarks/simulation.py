@@ -1,6 +1,8 @@
 """The period loop beside hand-written ones."""
 
+import multiprocessing
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -11,7 +13,7 @@ from schedlearn.experiments.systems import figure_1, pool
 from schedlearn.model import streams
 
 from . import peer_solvers, systems
-from .measure import Row, fastest, require_equal, with_peak_memory
+from .measure import Row, fastest, require_equal, timed, with_peak_memory
 from .peer_loops import NetworkLoop, numba_ucb, numpy_ucb, vectorised_ucb
 
 FIRST = sl.MaxWeight(sl.UCB(ties="first"))
@@ -133,17 +135,23 @@ def cost_of_generality() -> Iterator[Row]:
 
 
 def two_cores() -> Iterator[Row]:
-    """30 runs on two cores beside one (target 1.8)"""
+    """30 runs on two threads beside one (target 1.8), and on two separate processes as a control"""
     for name, system, horizon in [("Figure 1", figure_1(), 2_000_000), ("pool", pool(), 100_000)]:
-        one, two = (partial(_ours, system, "mw-ucb", horizon, runs=30, workers=n) for n in (1, 2))
-        require_equal(one().peak, two().peak, "two cores", 0)
-        alone, together = fastest(one, two)
-        yield {
-            "work": name,
-            "one_core_s": alone,
-            "two_cores_s": together,
-            "ratio": alone / together,
-        }
+        runs = partial(_peak, system, horizon)
+        require_equal(runs(30), runs(30, 2), "two cores", 0)
+        with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as processes:
+            works = partial(runs, 30), partial(runs, 30, 2), partial(_halves, processes, runs)
+            times = np.array([[timed(work)[1] for work in works] for _ in range(10)])[1:]
+        _, ratio, control = np.median(times[:, :1] / times, axis=0).tolist()
+        yield {"work": name, "ratio": ratio, "control": control}
+
+
+def _peak(system: sl.System, horizon: int, runs: int, workers: int = 1) -> float:
+    return _ours(system, "mw-ucb", horizon, runs=runs, workers=workers).peak
+
+
+def _halves(processes: ProcessPoolExecutor, runs: Callable[[int], float]) -> list[float]:
+    return list(processes.map(runs, [15, 15]))
 
 
 def live_scheduler() -> Iterator[Row]:

@@ -16,8 +16,9 @@ from ..policies.weight_rules import BackPressure
 from .loop import AUDIT, FINISHED, Audit, Ledger, Nature, World, advance
 from .plan import Phase, Plan
 
-#: Arrivals are drawn for about this many queue-periods at a time.
-BLOCK = 2**18
+#: Arrivals are drawn for about this many queue-periods at a time: few enough to stay in the cache,
+#: and enough that threads seldom wait for the GIL.
+BLOCK = 2**16
 #: Chunks grow until they take this long, which is how long Ctrl-C and the progress bar wait.
 CHUNK_SECONDS = 0.05
 
