@@ -9,8 +9,8 @@ import numpy as np
 import schedlearn as sl
 
 LOADS = (0.5, 0.8, 0.93)
-#: `recommended` was tuned on the first seeds, and is reported on the second.
-TUNING, HELD_OUT = range(3), range(100, 105)
+#: `recommended` is tuned on seeds 0 to 2, and only reported on these.
+HELD_OUT = range(100, 105)
 
 Random = np.random.Generator
 

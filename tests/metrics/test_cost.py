@@ -1,3 +1,4 @@
+import json
 import math
 from collections import deque
 
@@ -128,3 +129,17 @@ def test_benchmarks_and_common_random_numbers(desk):
     assert sl.tclq(desk, "bp", 30, 1).interval == (-math.inf, math.inf)
     with pytest.raises(sl.ModelError, match="duplicate policy name 'bp'"):
         sl.compare(desk, ["bp", "bp"])
+
+
+def test_the_worst_run_and_the_json_of_a_policy_that_never_serves(tmp_path):
+    """A job comes each period. The backlog is t - 1 with no service, and 1 from t = 2 with it."""
+
+    class Idle(sl.Policy):
+        def decide(self, period, backlog):
+            return []
+
+    with pytest.warns(UserWarning, match="end of the horizon"):
+        cost = sl.tclq(sl.single_queue(1, [1]), Idle, horizon=10, runs=2)
+    cost.to_json(tmp_path / "cost.json")
+    assert cost.worst_run == pytest.approx(4.5 - 0.9)
+    assert json.loads((tmp_path / "cost.json").read_text())["tclq"] == pytest.approx(4.5 - 0.9)
