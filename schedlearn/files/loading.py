@@ -1,6 +1,5 @@
 """One way in for every kind of file."""
 
-import os
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -12,7 +11,7 @@ from schedlearn_solvers.vectors import Vector
 from ..model.builders import bipartite, worker_pool
 from ..model.frozen import mapping
 from ..model.system import System
-from ..textio.disk import PathLike, parse_json, read_text
+from ..textio.disk import PathLike, check_path, parse_json, read_text
 from . import graphs, networks
 from .documents import system_of
 from .limits import MAX_BYTES, located
@@ -55,8 +54,7 @@ def load(
     >>> load("topohub:sndlib/abilene", traffic=0.5, rates=0.9)
     System(132 queues, 330 servers, 30 constraints)
     """
-    if not isinstance(source, str | os.PathLike):
-        raise ModelError(f"expected the path of a file, not {source!r}")
+    check_path(source)
     options = {
         "kind": kind,
         "arrivals": arrivals,

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 
 from schedlearn_solvers.errors import ModelError
@@ -12,7 +11,7 @@ from ..metrics.bands import band
 from ..metrics.comparison import Comparison
 from ..metrics.cost import LearningCost
 from ..simulation.result import SimulationResult
-from .style import GREY, axes, finish, label, line_styles
+from .style import GREY, axes, draw_band, finish, label, line_styles
 
 BENCHMARK: dict[str, Any] = {"color": GREY, "linestyle": "--"}
 
@@ -76,8 +75,7 @@ def draw_curve(
 ) -> None:
     """A mean over log time, and its band if it has one."""
     ax.plot(periods, mean, label=label(name), **style)
-    if limits is not None and np.isfinite(limits).all():
-        ax.fill_between(periods, *limits, color=style["color"], alpha=0.18, linewidth=0)
+    draw_band(ax, periods, limits, style)
     ax.set_xscale("log")
 
 

@@ -5,6 +5,7 @@ from itertools import cycle
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -36,6 +37,12 @@ def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
     if not isinstance(ax, Axes):
         raise ModelError(f"ax must be matplotlib axes, not {ax!r}")
     return ax
+
+
+def draw_band(ax: Axes, places: Any, limits: Any, style: dict[str, Any]) -> None:
+    """Shade between a line's lower and upper limits, if it has finite ones."""
+    if limits is not None and np.isfinite(limits).all():
+        ax.fill_between(places, *limits, color=style["color"], alpha=0.18, linewidth=0)
 
 
 def finish(ax: Axes, x: str, y: str) -> Axes:

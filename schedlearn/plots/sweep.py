@@ -11,7 +11,7 @@ from schedlearn_solvers.errors import ModelError
 
 from ..metrics.comparison import Sweep
 from ..textio.tables import shown
-from .style import LITERAL, axes, finish, label, line_styles
+from .style import LITERAL, axes, draw_band, finish, label, line_styles
 
 
 def plot_sweep(sweep: Sweep, ax: Axes | None = None, *, parameter: str = "Parameter") -> Axes:
@@ -45,7 +45,6 @@ def draw_points(
     """A line through points, each a value, its two limits, and whether it was still rising."""
     values, low, high, is_rising = np.array(points, np.float64).T
     ax.plot(places, values, marker="o", markersize=5, label=label(name), **style)
-    if np.isfinite([low, high]).all():
-        ax.fill_between(places, low, high, color=style["color"], alpha=0.18, linewidth=0)
+    draw_band(ax, places, (low, high), style)
     hollow = np.array(places)[is_rising > 0], values[is_rising > 0]
     ax.plot(*hollow, "o", markersize=5, color=style["color"], markerfacecolor="white")

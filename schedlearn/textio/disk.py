@@ -24,10 +24,15 @@ _MARKS = {
 }
 
 
-def read_text(path: PathLike, encoding: str | None = None, most: int = MAX_BYTES) -> str:
-    """A file's text with plain newlines. Unless told, it is UTF-8, UTF-16, UTF-32 or cp1252."""
+def check_path(path: Any) -> None:
+    """Refuse what is not a path."""
     if not isinstance(path, str | os.PathLike):
         raise ModelError(f"expected the path of a file, not {path!r}")
+
+
+def read_text(path: PathLike, encoding: str | None = None, most: int = MAX_BYTES) -> str:
+    """A file's text with plain newlines. Unless told, it is UTF-8, UTF-16, UTF-32 or cp1252."""
+    check_path(path)
     try:
         with open(path, "rb") as file:
             is_large = os.fstat(file.fileno()).st_size > most

@@ -59,7 +59,8 @@ def prepare(problem: Problem, oracle: OracleSpec = "auto", **options: Any) -> Or
         raise ModelError(
             f"oracle must be a name, an Oracle subclass or a prepared oracle, not {oracle!r}"
         )
-    parameters = list(inspect.signature(cls).parameters.values())[1:]
+    signature = inspect.signature(cls)
+    parameters = list(signature.parameters.values())[1:]
     accepted = [parameter.name for parameter in parameters]
     if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
         accepted += options
@@ -69,7 +70,7 @@ def prepare(problem: Problem, oracle: OracleSpec = "auto", **options: Any) -> Or
     wanted = Guarantee(options.get("alpha", 1.0), options.get("eta", 0.0))
     given = {name: options[name] for name in options if name in accepted}
     try:
-        inspect.signature(cls).bind(problem, **given)
+        signature.bind(problem, **given)
     except TypeError as error:
         raise ModelError(f"oracle {cls.name!r}: {error}; {_CONSTRUCTOR}") from None
     prepared = _initialised(cls(problem, **given))

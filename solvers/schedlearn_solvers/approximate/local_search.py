@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..native import Step, Struct, inline, kernel, sort_descending, zeros
+from ..native import Step, Struct, inline, kernel, scratch, sort_descending, zeros
 from ..vectors import Ints
 from .greedy import Greedy
 from .state import Packing, fits, is_candidate, pack_greedily, report, term_fits, toggle
@@ -28,8 +28,7 @@ class LocalSearch(Greedy):
             _Moves(
                 packing=packing,
                 changed=zeros(2 * size + 1, np.int64),
-                nearby=zeros(size, np.int64),
-                is_nearby=zeros(size, np.int64),
+                **scratch(size, "nearby", "is_nearby"),
             )
         )
 

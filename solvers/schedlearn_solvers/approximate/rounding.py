@@ -3,6 +3,7 @@
 import copy
 from typing import Self
 
+from ..mip.linear import LinearModel
 from ..mip.relaxation import Relaxation
 from ..oracle import Answer, Oracle, total
 from ..packing import heaviest_first, pack
@@ -20,7 +21,7 @@ class Rounding(Oracle):
     name = "rounding"
 
     def prepare(self) -> None:
-        self._greedy, self._relaxation = Greedy(self.problem), Relaxation(self.problem)
+        self._greedy, self._relaxation = Greedy(self.problem), Relaxation(LinearModel(self.problem))
         self.guarantee, self.reason = self._greedy.guarantee, self._greedy.reason
 
     def _answer(self, weights: Floats, caps: Ints) -> Answer:

@@ -1,16 +1,15 @@
 """`matching`: b-matchings on any graph, by the blossom algorithm of rustworkx."""
 
-import copy
 from collections.abc import Iterator
 from itertools import count
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
 from ..bitsets import members
 from ..errors import Unsuitable
-from ..mip import backup_solver
-from ..oracle import Answer, Guarantee, Oracle, total
+from ..mip.backup import BackedUp
+from ..oracle import Answer, Guarantee, total
 from ..problem import Problem
 from ..rules import Row
 from ..structure import NO_GROUP, Counted, conflicts, counted_sets, normalise, twins
@@ -20,7 +19,7 @@ from ..vectors import Floats, Ints
 TOP = 2.0**80
 
 
-class Matching(Oracle):
+class Matching(BackedUp):
     """Each counting rule is a vertex, and each item an edge between at most two.
 
     A queue's cap is a vertex too if its items have an end to spare. Other caps make the problem
@@ -45,7 +44,7 @@ class Matching(Oracle):
             return False
         self._vertices: list[Counted] = []
         self._ends: list[list[int]] = [[] for _ in range(plain.size)]
-        self.backup: Oracle | None = None
+        self.backup = None
         for each in sorted(sets, key=lambda each: each.limit == len(each.items)):
             if all(len(self._ends[item]) < 2 for item in each.items):
                 for item in each.items:
@@ -54,7 +53,7 @@ class Matching(Oracle):
             elif each.limit < len(each.items):
                 return False
             else:
-                self.backup = self.backup or backup_solver(self.problem)
+                self._keep_backup()
         return True
 
     def _answer(self, weights: Floats, caps: Ints) -> Answer:
@@ -98,18 +97,6 @@ class Matching(Oracle):
         for u, v in rustworkx.max_weight_matching(graph, weight_fn=int):
             needed[edges[min(u, v), max(u, v)][1]] -= 1
         return [item for item in items if not needed[item]]
-
-    def fork(self) -> Self:
-        twin = copy.copy(self)
-        twin.backup = self.backup and self.backup.fork()
-        return twin
-
-    def memory(self) -> Any:
-        return self.backup and self.backup.memory()
-
-    def recall(self, memory: Any) -> None:
-        if self.backup:
-            self.backup.recall(memory)
 
 
 def _as_line_graph(plain: Problem) -> Problem:

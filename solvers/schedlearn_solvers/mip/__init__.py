@@ -12,20 +12,17 @@ from ..registry import back_end
 MOSTLY_FRACTIONAL = 0.6
 
 
-def backup_solver(problem: Problem) -> Oracle:
-    """The back end for the rare call that a faster one gives up on."""
-    return back_end("highs")(problem)
-
-
 def general_solver(problem: Problem, **options: Any) -> Oracle:
     """The back end for a problem that nothing faster can take.
 
     It is chosen from the relaxation at fixed weights. A race would choose differently from one
     machine to the next, and runs would no longer repeat.
     """
+    from .highs import Highs
     from .relaxation import Relaxation
 
+    highs = Highs(problem, **options)
     weights = np.random.default_rng(0).random(problem.size)
-    shares, _ = Relaxation(problem).solve(weights, problem.no_caps())
+    shares, _ = Relaxation(highs.model).solve(weights, problem.no_caps())
     is_weak = shares[shares < 1 - 1e-6].sum() > MOSTLY_FRACTIONAL * shares.sum()
-    return back_end("cpsat" if is_weak else "highs")(problem, **options)
+    return back_end("cpsat")(problem, **options) if is_weak else highs

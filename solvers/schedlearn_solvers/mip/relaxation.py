@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from ..errors import OracleError
-from ..problem import Problem
 from ..structure import barred_items
 from ..vectors import Floats, Ints
 from .highs import pose, relaxation
@@ -15,8 +14,8 @@ from .linear import LinearModel
 class Relaxation:
     """Built once, solved for any weights."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.model = model = LinearModel(problem)
+    def __init__(self, model: LinearModel) -> None:
+        self.model = model
         self._barred = sorted(barred_items(model.problem))
         self._solver: Any = None
         scales = [max(1, *row.coefficients) for row in model.rows]

@@ -1,14 +1,13 @@
 """Prepares the circuits of a problem's parts, and lays them out for the kernel."""
 
-import copy
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ...compiled import CompiledOracle
 from ...errors import Unsuitable
-from ...mip import backup_solver
+from ...mip.backup import BackedUp
 from ...native import Query, Step, packed
 from ...oracle import Answer, Guarantee
 from ...problem import Problem
@@ -45,7 +44,7 @@ def compile_part(part: Problem, allowance: Allowance, max_gates: int = MAX_GATES
     return Piece(inputs, gates, [each for each in alike if len(each) > 1], bool(capped))
 
 
-class Circuit(CompiledOracle):
+class Circuit(BackedUp, CompiledOracle):
     """Exact for any mix of constraints whose circuit is small enough, and under caps.
 
     `max_gates`, `max_steps` and `max_seconds` bound the compilation of each independent part.
@@ -105,7 +104,8 @@ class Circuit(CompiledOracle):
             self._arrays[wire] = np.concatenate([np.zeros(0, np.int64), *wires])
         self.gates = len(self._arrays["skip"])
         self.reason = f"the schedules compile into a circuit of {self.gates:,} gates"
-        self.backup = backup_solver(problem) if any(p.is_capped for p in pieces) else None
+        if any(piece.is_capped for piece in pieces):
+            self._keep_backup()
         if self.backup:
             self.reason += (
                 f"; backlog caps are met by branching, or by {self.backup.name!r} if hard"
@@ -117,15 +117,3 @@ class Circuit(CompiledOracle):
     def fallback(self, weights: Floats, caps: Ints) -> Answer:
         assert self.backup is not None
         return self.backup._answer(weights, caps)
-
-    def fork(self) -> Self:
-        twin = copy.copy(self)
-        twin.backup = self.backup and self.backup.fork()
-        return twin
-
-    def memory(self) -> Any:
-        return self.backup and self.backup.memory()
-
-    def recall(self, memory: Any) -> None:
-        if self.backup:
-            self.backup.recall(memory)
